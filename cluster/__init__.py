@@ -1,0 +1,1 @@
+"""Executors, the wire format, the journal and job submission."""

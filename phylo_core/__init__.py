@@ -1,0 +1,1 @@
+"""Alignments, trees, file formats, models, likelihood, statistics and simulation."""

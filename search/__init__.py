@@ -1,0 +1,1 @@
+"""Tree spaces and search strategies, which hand their batches to an executor."""

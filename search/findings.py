@@ -1,0 +1,120 @@
+"""What a search or an evaluation has found, before any test on the trees."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from phylo_core.arrays import Floats, Ints
+from phylo_core.tree import Tree
+
+Method = Literal["exhaustive", "star", "stepwise", "evaluate", "test"]
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """Fitted trees, with `lnl[tree]` and `pattern_lnl[tree, pattern]`."""
+
+    trees: tuple[Tree, ...]
+    lnl: Floats
+    pattern_lnl: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """The scores of all topologies, under the model of the sweep: `counts[k]` lie between two `edges`."""
+
+    edges: Floats
+    counts: Ints
+    approximate_below: float | None
+    """Scores below this one come from the screen. None if every tree was fitted in full."""
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What the screen did. `margin` is in log-likelihood units."""
+
+    margin: float
+    audited: int
+    widenings: int
+
+
+@dataclass(frozen=True, eq=False)
+class StarLevel:
+    """One level of star decomposition. The first is the star itself, with no gain and no test."""
+
+    tree: Tree
+    lnl: float
+    candidates: int
+    joined: tuple[str, ...] = ()
+    gain: float | None = None
+    p: float | None = None
+    """The likelihood-ratio test against the level before, times the number of candidates."""
+
+
+@dataclass(frozen=True, eq=False)
+class BranchTest:
+    """An interior branch of the best tree, named by the taxa on one side."""
+
+    taxa: tuple[str, ...]
+    length: float
+    se: float | None
+    statistic: float
+    """Twice the log-likelihood lost when the branch has length zero."""
+    p: float
+    """From an equal mixture of 0 and chi-squared on 1 df, times 3 since the data chose the branch."""
+    profile_lengths: Floats
+    profile_lnl: Floats
+
+
+@dataclass(frozen=True)
+class ClockTest:
+    """The likelihood-ratio test of the clock on the best tree, against the same tree unrooted."""
+
+    lnl_clock: float
+    lnl_free: float
+    statistic: float
+    df: int
+    p: float
+
+
+@dataclass(frozen=True, eq=False)
+class CladeSides:
+    """The trees of an exhaustive search that have a clade and those that lack it.
+
+    Each side has a uniform sample, for the contrast, and its best tree, whether kept or not.
+    """
+
+    taxa: tuple[str, ...]
+    sample_with: Fits
+    sample_without: Fits
+    best_with: Fits
+    best_without: Fits
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The kept trees, best first, and how they were found."""
+
+    method: Method
+    kept: Fits
+    ids: tuple[str, ...]
+    rooted: bool
+    model: str
+    """With every fitted value in braces, valid as `-m`. Partitions' models are joined by ";"."""
+    topologies: int
+    """How many were scored."""
+    fitted: int
+    """How many were fitted in full."""
+    sample: Fits | None = None
+    """A uniform sample of the space, if an exhaustive search did not keep every tree."""
+    histogram: Histogram | None = None
+    screening: Screening | None = None
+    levels: tuple[StarLevel, ...] = ()
+    branches: tuple[BranchTest, ...] = ()
+    clock: ClockTest | None = None
+    clades: tuple[CladeSides, ...] = ()
+    tree_models: tuple[str, ...] = ()
+    """Each kept tree's own model, if the model was refitted for each."""
+    notes: tuple[str, ...] = ()
+    """Sentences for the user, such as merged duplicates and estimates at a bound."""
+    partial: str | None = None
+    """Why the run stopped early, if it did. Its trees are then the best so far, and are not tested."""

@@ -1,0 +1,25 @@
+"""Score tree topologies by maximum likelihood, and test which trees the data reject."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from phylo_core.errors import InputError as InputError
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `treesweep --help` need not wait for NumPy.
+_HOMES = {
+    "InputError": "phylo_core.errors",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'treesweep' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

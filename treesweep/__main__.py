@@ -1,0 +1,3 @@
+from treesweep.cli import main
+
+main()

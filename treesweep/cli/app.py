@@ -1,0 +1,24 @@
+"""The application that the commands join."""
+
+from typing import Annotated
+
+import typer
+
+import treesweep
+
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"treesweep {treesweep.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Score tree topologies by maximum likelihood, and test which trees the data reject."""
