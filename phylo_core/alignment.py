@@ -24,6 +24,8 @@ class Alignment:
     alphabet: Alphabet
     source: str = "the alignment"
     """What messages call it: usually the file's name."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed or left out, as sentences for the user."""
 
     @property
     def sites(self) -> int:

@@ -1,13 +1,17 @@
 """The states of a data type, and the set of states that each character allows."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from phylo_core.arrays import Floats
+from phylo_core.arrays import Codes, Floats
 
 Datatype = Literal["dna", "protein", "standard"]
+
+DISCRETE_STATES = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
+"""The states of discrete characters, in order. An alignment uses the first few."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,17 @@ class Alphabet:
     def missing(self) -> int:
         """The code of a gap or an unknown character."""
         return len(self.states)
+
+    def including(self, masks: Iterable[int]) -> "Alphabet":
+        """Return the alphabet with a code, written like `{02}`, for each of these sets that has none."""
+        added = sorted(set(masks) - set(self.masks))
+        members = ("".join(state for k, state in enumerate(self.states) if mask >> k & 1) for mask in added)
+        symbols = (*self.symbols, *(f"{{{states}}}" for states in members))
+        return replace(self, symbols=symbols, masks=(*self.masks, *added)) if added else self
+
+    def spell(self, codes: Codes) -> str:
+        """Return a sequence of codes as text."""
+        return codes.tobytes().decode("latin-1").translate(self.symbols)
 
     def indicators(self) -> Floats:
         """Return [code, state]: 1 where the code allows the state, else 0."""

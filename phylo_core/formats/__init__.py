@@ -1,0 +1,1 @@
+"""Reading and writing alignments, trees, partitions and site likelihoods."""

@@ -1,0 +1,112 @@
+"""Alignments, trees and partitions from whatever the caller has: a file, text or objects in memory."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+
+from phylo_core.alignment import Alignment
+from phylo_core.alphabet import Datatype
+from phylo_core.errors import InputError, suggestion
+from phylo_core.formats import detect, names
+from phylo_core.formats.characters import encode
+from phylo_core.formats.matrix import Matrix, Row, squeeze
+from phylo_core.formats.text import Document, Source, read_document, tidy
+from phylo_core.tree import Tree
+
+AlignmentSource = Source | Alignment | Mapping[str, str]
+"""A path, "-" for standard input, an alignment, or a mapping of name to sequence."""
+TreeSource = Source | Tree | Sequence[Source | Tree]
+"""A path, Newick text, a tree, or a sequence of those."""
+PartitionSource = Source | Mapping[str, str]
+"""A path, or a mapping of name to sites such as "1-300\\3, 400-500"."""
+
+_DATATYPES: dict[str, Datatype] = {
+    "dna": "dna",
+    "rna": "dna",
+    "protein": "protein",
+    "aa": "protein",
+    "standard": "standard",
+}
+
+
+def load_alignment(
+    source: AlignmentSource, *, format: str | None = None, datatype: str | None = None
+) -> Alignment:
+    """Read an alignment. `format` and `datatype` settle what its content leaves open."""
+    kind = _DATATYPES[_choice(datatype, _DATATYPES, "data type")] if datatype else None
+    format = _choice(format, detect.FORMATS, "format") if format else None
+    if isinstance(source, Alignment):
+        if kind not in (None, source.alphabet.datatype):
+            raise InputError(
+                f"{source.source} holds {source.alphabet.datatype} data, not {kind}; omit datatype"
+            )
+        return source
+    if isinstance(source, Mapping):
+        document = Document("", "the alignment")
+        return encode(Matrix([_row(*item, document) for item in source.items()]), document, kind)
+    if not isinstance(source, str | os.PathLike):
+        raise _wrong_type(source, "an alignment", "a path or a mapping of name to sequence")
+    return detect.read_alignment(read_document(source), format=format, datatype=kind)
+
+
+def load_trees(source: TreeSource, taxa: Sequence[str] | None = None, *, partial: bool = False) -> list[Tree]:
+    """Read trees. Given an alignment's `taxa`, match the names and number the tips in that order.
+
+    Each tree must hold all the taxa, unless `partial` is set.
+    """
+    items = [source] if isinstance(source, str | os.PathLike) or not isinstance(source, Iterable) else source
+    found = [_trees(item) for item in items]
+    if not found:
+        raise InputError("the list of trees is empty; give at least one")
+    if taxa is None:
+        return [tree for _, trees in found for tree in trees]
+    taxa, matcher = tuple(taxa), names.Matcher(taxa)
+    matched: list[Tree] = []
+    for name, trees in found:
+        for place, tree in enumerate(trees, 1):
+            what = f"{name}, tree {place}" if name else f"tree {len(matched) + 1}"
+            own = matcher.match(tree.taxa, what=what)
+            present = set(own)
+            if len(own) < len(taxa) and not partial:
+                absent = names.listing([taxon for taxon in taxa if taxon not in present])
+                raise InputError(f"{what}: it lacks {absent}; each tree needs every taxon of the alignment")
+            order = taxa if len(own) == len(taxa) else tuple(taxon for taxon in taxa if taxon in present)
+            matched.append(tree.with_taxa(order, dict(zip(tree.taxa, own, strict=True))))
+    return matched
+
+
+def match_taxa(names_given: Iterable[str], taxa: Sequence[str], /, *, what: str) -> tuple[str, ...]:
+    """Return the taxon that each name stands for. `what` starts any message, as in "--outgroup"."""
+    return names.Matcher(taxa).match(map(names.clean, names_given), what=what)
+
+
+def _choice(word: str, known: Iterable[str], what: str) -> str:
+    if (choice := word.strip().lower()) not in known:
+        raise InputError(f"unknown {what} {word!r}{suggestion(word, known)}; choose from {', '.join(known)}")
+    return choice
+
+
+def _wrong_type(source: object, wanted: str, remedy: str) -> InputError:
+    return InputError(f"cannot read {wanted} from a value of type {type(source).__name__}; give {remedy}")
+
+
+def _row(name: object, sequence: object, document: Document) -> Row:
+    if not isinstance(name, str) or not isinstance(sequence, str):
+        raise document.error(f"the entry {name!r} is not text; give each name and sequence as a str")
+    return Row(names.clean(name), squeeze(sequence))
+
+
+def _trees(item: object) -> tuple[str | None, list[Tree]]:
+    """Return the name of the item's file, if it is one, and its trees."""
+    if isinstance(item, Tree):
+        return None, [item]
+    if isinstance(item, str) and _is_tree_text(item):
+        return None, detect.read_trees(Document(tidy(item), "the tree text"))
+    if not isinstance(item, str | os.PathLike):
+        raise _wrong_type(item, "a tree", "a path or Newick text")
+    document = read_document(item)
+    return document.name, detect.read_trees(document)
+
+
+def _is_tree_text(text: str) -> bool:
+    looks_like_it = text.lstrip().startswith(("(", "[")) or "\n" in text or text.rstrip().endswith(";")
+    return looks_like_it and not os.path.exists(text)  # noqa: PTH110 (Path.exists raises on a long text)
