@@ -74,6 +74,8 @@ class Phase:
     """Names a unit's trees, for the message about one that kills its workers."""
     journaled: bool = True
     """False for a phase that is quicker to repeat than to store."""
+    total: int | None = None
+    """How many of `noun` the phase holds, if its last unit is short."""
 
     def batch(self, start: int, stop: int) -> Batch:
         return Batch(start, stop, self.params, self.items(start, stop) if self.items else None)
