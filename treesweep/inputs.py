@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
-from phylo_core.alignment import Alignment
+from phylo_core.alignment import Alignment, Partition
 from phylo_core.alphabet import Datatype
 from phylo_core.errors import InputError, suggestion
-from phylo_core.formats import detect, names
+from phylo_core.formats import detect
 from phylo_core.formats.characters import encode
 from phylo_core.formats.matrix import Matrix, Row, squeeze
+from phylo_core.formats.names import Matcher, clean, listing
+from phylo_core.formats.partitions import partitions_of, read_partitions
 from phylo_core.formats.text import Document, Source, read_document, tidy
 from phylo_core.tree import Tree
 
@@ -59,7 +61,7 @@ def load_trees(source: TreeSource, taxa: Sequence[str] | None = None, *, partial
         raise InputError("the list of trees is empty; give at least one")
     if taxa is None:
         return [tree for _, trees in found for tree in trees]
-    taxa, matcher = tuple(taxa), names.Matcher(taxa)
+    taxa, matcher = tuple(taxa), Matcher(taxa)
     matched: list[Tree] = []
     for name, trees in found:
         for place, tree in enumerate(trees, 1):
@@ -67,16 +69,25 @@ def load_trees(source: TreeSource, taxa: Sequence[str] | None = None, *, partial
             own = matcher.match(tree.taxa, what=what)
             present = set(own)
             if len(own) < len(taxa) and not partial:
-                absent = names.listing([taxon for taxon in taxa if taxon not in present])
+                absent = listing([taxon for taxon in taxa if taxon not in present])
                 raise InputError(f"{what}: it lacks {absent}; each tree needs every taxon of the alignment")
             order = taxa if len(own) == len(taxa) else tuple(taxon for taxon in taxa if taxon in present)
             matched.append(tree.with_taxa(order, dict(zip(tree.taxa, own, strict=True))))
     return matched
 
 
-def match_taxa(names_given: Iterable[str], taxa: Sequence[str], /, *, what: str) -> tuple[str, ...]:
+def load_partitions(source: PartitionSource, alignment: Alignment) -> list[Partition]:
+    """Read partitions that hold each site of the alignment once."""
+    if isinstance(source, Mapping):
+        return partitions_of(source, alignment)
+    if not isinstance(source, str | os.PathLike):
+        raise _wrong_type(source, "partitions", "a path or a mapping of name to sites")
+    return read_partitions(read_document(source), alignment)
+
+
+def match_taxa(names: Iterable[str], taxa: Sequence[str], *, what: str) -> tuple[str, ...]:
     """Return the taxon that each name stands for. `what` starts any message, as in "--outgroup"."""
-    return names.Matcher(taxa).match(map(names.clean, names_given), what=what)
+    return Matcher(taxa).match(map(clean, names), what=what)
 
 
 def _choice(word: str, known: Iterable[str], what: str) -> str:
@@ -92,7 +103,7 @@ def _wrong_type(source: object, wanted: str, remedy: str) -> InputError:
 def _row(name: object, sequence: object, document: Document) -> Row:
     if not isinstance(name, str) or not isinstance(sequence, str):
         raise document.error(f"the entry {name!r} is not text; give each name and sequence as a str")
-    return Row(names.clean(name), squeeze(sequence))
+    return Row(clean(name), squeeze(sequence))
 
 
 def _trees(item: object) -> tuple[str | None, list[Tree]]:

@@ -94,7 +94,7 @@ def _cells(matrix: Matrix, document: Document) -> tuple[Codes, dict[str, str]]:
         if not row.text.isascii():
             site, char = next((site, char) for site, char in enumerate(row.text, 1) if not char.isascii())
             raise document.error(
-                f"{row.name!r} has {char!r} (U+{ord(char):04X}) at site {site}; use plain letters, '-' and '?'",
+                f"{row.name!r} has {char!r} (U+{ord(char):04X}) at site {site}; use letters, '-' and '?'",
                 row.line,
             )
         text = STATE_SET.sub(stand_in, row.text) if "{" in row.text or "(" in row.text else row.text

@@ -8,6 +8,16 @@ MAX_NESTING = 100_000
 """The limit on the depth of a tree's parentheses, and of comments within comments."""
 
 _BRACKET = re.compile(r"[\[\]]")
+_NOT_SPACE = re.compile(r"\S")
+
+
+def skip_comments(document: Document, offset: int) -> int:
+    """Return the first offset from here on that is neither white space nor in a comment."""
+    while found := _NOT_SPACE.search(document.text, offset):
+        if found[0] != "[":
+            return found.start()
+        offset = comment_end(document, found.start())
+    return len(document.text)
 
 
 def comment_end(document: Document, start: int) -> int:

@@ -9,12 +9,11 @@ import numpy as np
 
 from phylo_core.errors import InputError
 from phylo_core.formats import names
-from phylo_core.formats.comments import MAX_NESTING, comment_end
+from phylo_core.formats.comments import MAX_NESTING, comment_end, skip_comments
 from phylo_core.formats.text import Document, excerpt, tidy
 from phylo_core.tree import ROOT, Tree
 
 _TOKEN = re.compile(rf"""\s*+([(),:;\[\]]|{names.QUOTED}|['"]|[^(),:;\[\]]++|\Z)""")
-_SPACE = re.compile(r"\s*+")
 _COUNTS = re.compile(r"(?:[0-9]{1,15}[ \t]++)?([0-9]{1,15})\s*+(?=[(\[])")
 _TREE_NAME = re.compile(r"[^(\[\n]*+(?![^\n\[])")
 _SUPPORT = re.compile(r"\[([0-9][0-9./]*)\]")
@@ -34,17 +33,17 @@ def parse_newick(text: str) -> Tree:
 def read_newick(document: Document) -> list[Tree]:
     """Read a list of trees. Counts may head it, and a name may follow a tree on its line."""
     text, trees = document.text, list[Tree]()
-    offset = _skip_comments(document, 0)
+    offset = skip_comments(document, 0)
     counts = _COUNTS.match(text, offset)
     declared = int(counts[1]) if counts else 0
-    offset = _skip_comments(document, counts.end()) if counts else offset
+    offset = skip_comments(document, counts.end()) if counts else offset
     while offset < len(text) and not text.startswith("//", offset):
         if text[offset] != "(" and 0 < declared <= len(trees):
             break  # PAML's files end in notes
         tree, offset = read_tree(document, offset)
         trees.append(tree)
         name = _TREE_NAME.match(text, offset)
-        offset = _skip_comments(document, name.end() if name else offset)
+        offset = skip_comments(document, name.end() if name else offset)
     if not trees:
         raise document.error("there is no tree; write one in Newick, such as ((A,B),C,D);")
     if len(trees) < declared:
@@ -59,10 +58,10 @@ def read_tree(
     document: Document, offset: int, translation: Mapping[str, str] | None = None
 ) -> tuple[Tree, int]:
     """Read the tree that starts at `offset`. Return it and the offset of its end."""
-    start = offset = _skip_comments(document, offset)
+    start = offset = skip_comments(document, offset)
     if not document.text.startswith("(", offset):
-        found = excerpt(document.text[offset : offset + 80].partition("\n")[0])
-        raise document.error_at(offset, f"a tree starts with '(', not {found}; give Newick or NEXUS trees")
+        seen = excerpt(document.text[offset : offset + 80].partition("\n")[0])
+        raise document.error_at(offset, f"a tree starts with '(', not {seen}; give Newick or NEXUS trees")
     nodes = _Nodes()
     try:
         while found := _TOKEN.match(document.text, offset):
@@ -212,12 +211,6 @@ class _Nodes:
             np.array([self.lengths.get(node, math.nan) for node in order]),
             [labels.get(node, "") for node in order] if labels else (),
         )
-
-
-def _skip_comments(document: Document, offset: int) -> int:
-    while (space := _SPACE.match(document.text, offset)) and document.text.startswith("[", space.end()):
-        offset = comment_end(document, space.end())
-    return space.end() if space else offset
 
 
 def _located(document: Document, start: int, offset: int, message: str) -> InputError:

@@ -9,7 +9,7 @@ import string
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 from phylo_core.alphabet import Datatype
@@ -21,6 +21,7 @@ from phylo_core.formats.text import Document, excerpt
 
 HEADER = re.compile(r"\s*+([0-9]{1,15})[ \t]++([0-9]{1,15})(?![^\sA-Za-z])(.*)")
 
+_NameRule = Callable[[str], tuple[str, str]]
 _WITHOUT_DIGITS = str.maketrans("", "", string.digits)
 _NAME_END = re.compile(r"  |\t")
 
@@ -65,8 +66,10 @@ class _Body:
     """The sites in all lines up to and including each."""
     discrete: bool
     """Whether digits are states. In molecular data they only count positions."""
+    clips: bool
+    """Whether a sequence's last line may run past the declared length, as PAML allows."""
 
-    def head(self, index: int, rule: Callable[[str], tuple[str, str]]) -> tuple[str, str]:
+    def head(self, index: int, rule: _NameRule) -> tuple[str, str]:
         """Split a line into a name and the start of its sequence."""
         name, rest = rule(self.lines[index])
         rest = squeeze(rest)
@@ -81,20 +84,25 @@ class _Reading:
     rows: list[Row]
     stop: int
     """The first line of the body that the rows leave unread."""
+    notes: tuple[str, ...] = ()
 
 
 def read_phylip(document: Document, *, format: str = "phylip", datatype: Datatype | None = None) -> Matrix:
     failed: list[_Reading] = []
-    for body in _bodies(document, datatype):
+    for body in _bodies(document, format, datatype):
         readings = [_read(body, rule, order) for rule, order in LAYOUTS[format]]
-        if complete := [each for each in readings if _misfit(each, body) == (0, 0)]:
+        complete = [each for each in readings if _misfit(each, body) == (0, 0)]
+        if not complete and body.clips and "interleaved" not in format:
+            complete = [each for each in [_clipped(body)] if _misfit(each, body) == (0, 0)]
+        if complete:
             reading = _choose(complete, document, datatype)
-            return Matrix(reading.rows, dots_match=True, notes=_check_rest(reading, body, document))
+            notes = reading.notes + _check_rest(reading, body, document)
+            return Matrix(reading.rows, dots_match=True, notes=notes)
         failed += readings
     raise _failure(min(failed, key=lambda reading: _misfit(reading, body)), body, document)
 
 
-def _bodies(document: Document, datatype: Datatype | None) -> Iterator[_Body]:
+def _bodies(document: Document, format: str, datatype: Datatype | None) -> Iterator[_Body]:
     """Yield the body as molecular data, then as discrete characters, as far as `datatype` allows."""
     (number, first), *numbered = document.lines()
     if not (header := HEADER.match(first)):
@@ -108,13 +116,14 @@ def _bodies(document: Document, datatype: Datatype | None) -> Iterator[_Body]:
         raise document.error(f"the header declares {taxa} taxa and {sites} sites; correct it", number)
     if "P" in options:
         raise document.error("PAML's option P lists patterns with counts; give the sites themselves", number)
-    if any(re.fullmatch("[CIS]*G[CIS]*", option) for option in options):
+    if has_genes := any(re.fullmatch("[CIS]*G[CIS]*", option) for option in options):
         numbered = numbered[_gene_lines(numbered, sites) :]
     numbers, lines = [number for number, _ in numbered], [line for _, line in numbered]
     for discrete in (False, True) if datatype is None else (datatype == "standard",):
         dropped = str.maketrans("", "", " \t\v\f" + ("" if discrete else string.digits))
         data = _translated(lines, dropped)
-        yield _Body(taxa, sites, numbers, lines, data, list(accumulate(map(width, data))), discrete)
+        ends = list(accumulate(map(width, data)))
+        yield _Body(taxa, sites, numbers, lines, data, ends, discrete, has_genes or format.startswith("paml"))
 
 
 def _translated(lines: list[str], table: dict[int, int | None]) -> list[str]:
@@ -138,23 +147,36 @@ def _read(body: _Body, rule: str, order: str) -> _Reading:
     return _Reading(f"{rule}-{order}", *read(body, _NAME_RULES[rule]))
 
 
-def _sequential(body: _Body, rule: Callable[[str], tuple[str, str]]) -> tuple[list[Row], int]:
+def _clipped(body: _Body) -> _Reading:
+    """Read as PAML does, dropping the end of each last line, provided that all lose the same."""
+    rows, stop = _sequential(body, _paml, overrun=True)
+    surplus = {len(row.text) - body.sites for row in rows}
+    if len(surplus) != 1:
+        return _Reading("paml-sequential", [], 0)
+    note = (
+        f"As in PAML, the {surplus.pop()} characters after site {body.sites} of each sequence were left out."
+    )
+    clipped = [replace(row, text=row.text[: body.sites]) for row in rows]
+    return _Reading("paml-sequential", clipped, stop, (note,))
+
+
+def _sequential(body: _Body, rule: _NameRule, *, overrun: bool = False) -> tuple[list[Row], int]:
     rows: list[Row] = []
     index = 0
     while len(rows) < body.taxa and index < len(body.lines):
         name, start = body.head(index, rule)
         target = body.ends[index] + body.sites - width(start)
         last = min(bisect_left(body.ends, target, index), len(body.lines) - 1)
-        if last > index and body.ends[last] - target > target - body.ends[last - 1]:
+        if not overrun and last > index and body.ends[last] - target > target - body.ends[last - 1]:
             last -= 1  # a short sequence is nearer the mark without the next one's first line
         rows.append(Row(name, start + "".join(body.data[index + 1 : last + 1]), body.numbers[index]))
         index = last + 1
-        if body.ends[last] != target:
+        if body.ends[last] != target and not overrun:
             break
     return rows, index
 
 
-def _interleaved(body: _Body, rule: Callable[[str], tuple[str, str]]) -> tuple[list[Row], int]:
+def _interleaved(body: _Body, rule: _NameRule) -> tuple[list[Row], int]:
     count = min(body.taxa, len(body.lines))
     heads = [body.head(index, rule) for index in range(count)]
     later = [index for index in range(count, len(body.lines)) if body.data[index]]
@@ -212,10 +234,14 @@ def _choose(readings: list[_Reading], document: Document, datatype: Datatype | N
     if others:
         one, other = next((a, b) for a, b in zip(first.rows, others[0].rows, strict=True) if a != b)
         raise document.error(
-            f"the file can be read in two ways, one with a sequence {one.name!r} and one with {other.name!r}; "
+            f"the file can be read in two ways, with {_sketch(one)} or with {_sketch(other)}; "
             f"give --format {first.layout} or --format {others[0].layout}"
         )
     return first
+
+
+def _sketch(row: Row) -> str:
+    return f"{row.name!r} as {excerpt(row.text)}"
 
 
 def _check_rest(reading: _Reading, body: _Body, document: Document) -> tuple[str, ...]:

@@ -164,7 +164,7 @@ def _decode(data: bytes, name: str) -> tuple[str, tuple[str, ...]]:
         raise InputError(
             f"{name}, line {line}: the text is in an unknown encoding; save it as UTF-8"
         ) from None
-    note = f"Line {line} is not UTF-8, so the file was read as Windows-1252. If names look wrong, save it as UTF-8."
+    note = f"Line {line} is not UTF-8 and was read as Windows-1252. If names look wrong, save as UTF-8."
     return text, (note,)
 
 
