@@ -50,3 +50,16 @@ MaxTime = Annotated[
 ]
 Quiet = Annotated[bool, Option("-q", "--quiet", help="Show no progress.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Clades = Annotated[
+    list[str] | None,
+    Option("--clade", metavar="A,B,C", help="Compare the trees with and without this clade. Repeatable."),
+]
+Contrasts = Annotated[
+    list[str] | None,
+    Option(
+        "--contrast",
+        metavar="2,-1,-1",
+        help="Test a weighted sum of the trees' log-likelihoods: by input order, or by rank. Repeatable.",
+    ),
+]
+Sitelh = Annotated[bool, Option("--sitelh", help="Write sites.sitelh even if it is larger than 200 MB.")]

@@ -1,0 +1,208 @@
+"""Tests by resampling estimated log-likelihoods (RELL), as CONSEL defines them.
+
+Replicates come in blocks, each with its own seed. A block gives a tally of integers, so tallies add up to
+the same total in any order. Memory grows with trees × patterns, and never with the replicates.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phylo_core.arrays import Bools, Floats, Ints
+from phylo_core.stats.au import ALLOWANCES, au_of_trees
+from phylo_core.stats.normal import standardised
+from phylo_core.stats.replicates import FULL_SCALE, SCALES, Singles, Stratum, draw, stratify, true_scales
+from phylo_core.stats.sites import Sites, tree_blocks
+
+WEIGHTED_LIMIT = 1000
+"""The most trees for the weighted tests, whose work grows with the number of pairs."""
+_ONE = 1 << 32
+"""Shares of a replicate are summed in fixed point, where this stands for 1."""
+_BLOCK_CELLS = 3_500_000
+_PILOT_REPLICATES = 32
+_PILOT, _BLOCKS = 0x52454C, 0x52454D
+"""Keys that keep these random streams apart from others with the same seed."""
+
+Tally = dict[str, Ints]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What every block needs. Tree 0 is the best, and no two trees are twins."""
+
+    differences: Singles
+    """`[tree, pattern]`, less the best tree's values: small enough for single precision."""
+    totals: Singles
+    weights: Floats
+    bounds: Ints
+    replicates: int
+    seed: int
+    usual_gaps: Singles
+    """How far each tree trails the winner of a typical replicate."""
+    weighted_rivals: Ints | None = None
+    """The tree that beats each tree by the most standard errors."""
+    handicaps: Singles | None = None
+    """`[j, i]`: the lead of tree j over tree i that would equal i's weighted statistic."""
+
+    @property
+    def block_size(self) -> int:
+        return block_size(*self.differences.shape)
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.replicates // self.block_size)
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """A value for each tree. The weighted tests are NaN above `WEIGHTED_LIMIT`."""
+
+    bp: Floats
+    p_kh: Floats
+    p_sh: Floats
+    p_wkh: Floats
+    p_wsh: Floats
+    elw: Floats
+    p_au: Floats
+    wins: Ints
+    """`[scale, tree]`: the replicates in which the tree came first."""
+    scales: Floats
+
+
+def block_size(trees: int, patterns: int) -> int:
+    """Return the replicates in a block. It is at most 100, so a block's counts fit a byte."""
+    return min(max(_BLOCK_CELLS // max(trees, 4 * patterns), 4), 100)
+
+
+def working_bytes(trees: int, patterns: int) -> int:
+    """Estimate the memory of one worker, beside the design."""
+    scores = block_size(trees, patterns) * (len(SCALES) + 4) * (trees + patterns)
+    return 4 * (scores + 3 * len(ALLOWANCES) * len(SCALES) * trees)
+
+
+def design(pattern_lnl: Floats, rows: Ints, sites: Sites, *, replicates: int, seed: int) -> Design:
+    """Prepare to resample the trees in these rows, of which the first is the best."""
+    differences = np.empty((len(rows), len(sites.weights)), np.float32)
+    totals = np.empty(len(rows), np.float32)
+    for block in tree_blocks(*differences.shape):
+        differences[block] = exact = pattern_lnl[rows[block]] - pattern_lnl[rows[0]]
+        totals[block] = (exact * sites.weights).sum(axis=1)
+    rng = np.random.default_rng([seed, _PILOT])
+    pilot = rng.multinomial(max(round(sites.count), 1), sites.weights / sites.count, _PILOT_REPLICATES)
+    usual_gaps = (pilot.astype(np.float32) @ differences.T).max(axis=1).mean() - totals
+    plan = Design(differences, totals, sites.weights, np.array(sites.bounds), replicates, seed, usual_gaps)
+    return _with_weighted_tests(plan) if 1 < len(rows) <= WEIGHTED_LIMIT else plan
+
+
+def _with_weighted_tests(plan: Design) -> Design:
+    rows = standardised(plan.differences.astype(float), plan.weights)
+    covariances = rows @ rows.T
+    variances = np.diag(covariances)
+    se = np.sqrt(np.maximum(variances[:, None] + variances - 2 * covariances, 1e-18))
+    leads = (plan.totals[:, None] - plan.totals) / se
+    np.fill_diagonal(leads, -np.inf)
+    handicaps = (se * leads.max(axis=0)).astype(np.float32)
+    np.fill_diagonal(handicaps, np.inf)
+    return replace(plan, weighted_rivals=leads.argmax(axis=0), handicaps=handicaps)
+
+
+def tally_blocks(plan: Design, start: int, stop: int) -> Tally:
+    """Draw and count the blocks from `start` up to `stop`."""
+    strata = stratify(plan.weights, plan.bounds.tolist())
+    trees = len(plan.totals)
+    tally: Tally = {name: np.zeros(trees, np.int64) for name in ("bp", "elw", "kh", "sh", "wkh", "wsh")}
+    tally["wins"] = np.zeros((len(SCALES), trees), np.int32)
+    tally["near"] = np.zeros((len(ALLOWANCES), len(SCALES), trees), np.int32)
+    for block in range(start, stop):
+        _tally_block(plan, strata, block, tally)
+    return tally
+
+
+def add_tallies(first: Tally, second: Tally) -> Tally:
+    return {name: first[name] + second[name] for name in first}
+
+
+def summarise(plan: Design, tally: Tally) -> Resampled:
+    scales = true_scales(stratify(plan.weights, plan.bounds.tolist()))
+    share = {name: tally[name] / plan.replicates for name in ("bp", "elw", "kh", "sh", "wkh", "wsh")}
+    if len(plan.totals) > WEIGHTED_LIMIT:
+        share["wkh"] = share["wsh"] = np.full(len(plan.totals), np.nan)
+    return Resampled(
+        bp=share["bp"] / _ONE,
+        p_kh=share["kh"],
+        p_sh=share["sh"],
+        p_wkh=share["wkh"],
+        p_wsh=share["wsh"],
+        elw=share["elw"] / _ONE,
+        p_au=au_of_trees(tally["near"], plan.replicates, scales),
+        wins=tally["wins"],
+        scales=scales,
+    )
+
+
+def unopposed(replicates: int) -> Resampled:
+    """Return the result for a single tree, which wins every replicate."""
+    one = np.ones(1)
+    return Resampled(one, one, one, one, one, one, one, np.full((len(SCALES), 1), replicates), SCALES)
+
+
+def block_counts(plan: Design, strata: list[Stratum], block: int) -> Singles:
+    """Return `counts[scale, replicate, pattern]` for one block."""
+    replicates = min(plan.block_size, plan.replicates - block * plan.block_size)
+    return draw(strata, replicates, np.random.default_rng([plan.seed, _BLOCKS, block]))
+
+
+def _tally_block(plan: Design, strata: list[Stratum], block: int, tally: Tally) -> None:
+    counts = block_counts(plan, strata, block)
+    scores = (counts.reshape(-1, counts.shape[2]) @ plan.differences.T).reshape(*counts.shape[:2], -1)
+    _tally_null_tests(plan, scores[FULL_SCALE] - plan.totals, tally)
+    for scale, size in enumerate(true_scales(strata)):
+        winners = scores[scale].argmax(axis=1)
+        np.add.at(tally["wins"][scale], winners, 1)
+        top = np.take_along_axis(scores[scale], winners[:, None], axis=1)
+        gaps = np.subtract(top, scores[scale], out=scores[scale])
+        for level, allowance in enumerate(ALLOWANCES):
+            tally["near"][level, scale] += _count(gaps <= np.float32(allowance * size) * plan.usual_gaps)
+        if scale == FULL_SCALE:
+            tally["bp"] += _shares((gaps == 0).astype(np.float32))
+            # The cap keeps the arithmetic clear of denormal numbers, which are slow.
+            tally["elw"] += _shares(np.exp(-np.minimum(gaps, np.float32(50))))
+
+
+def _tally_null_tests(plan: Design, centred: Singles, tally: Tally) -> None:
+    """Count the replicates, centred so that all trees are equal, that are as extreme as the data."""
+    rivals = np.zeros(len(plan.totals), np.intp)
+    rivals[0] = 1 + plan.totals[1:].argmax()
+    observed = plan.totals[rivals] - plan.totals
+    tally["kh"] += _count(centred.take(rivals, axis=1) - centred >= observed)
+    tally["sh"] += _count(_best_of_the_others(centred) - centred >= observed)
+    if plan.weighted_rivals is None or plan.handicaps is None:
+        return
+    observed = plan.totals[plan.weighted_rivals] - plan.totals
+    beaten = centred.take(plan.weighted_rivals, axis=1) - centred >= observed
+    tally["wkh"] += _count(beaten)
+    strongest = np.full_like(centred, -np.inf)
+    for rival, handicap in enumerate(plan.handicaps):
+        np.maximum(strongest, centred[:, rival, None] - handicap, out=strongest)
+    tally["wsh"] += _count(beaten | (strongest >= centred))
+
+
+def _best_of_the_others(scores: Singles) -> Singles:
+    winners = (np.arange(len(scores)), scores.argmax(axis=1))
+    others = scores.copy()
+    others[winners] = -np.inf
+    second = others.max(axis=1)
+    others[:] = scores[winners][:, None]
+    others[winners] = second
+    return others
+
+
+def _count(events: Bools) -> Ints:
+    counts: Ints = events.view(np.int8).sum(axis=0, dtype=np.int8)
+    return counts
+
+
+def _shares(amounts: Singles) -> Ints:
+    amounts /= amounts.sum(axis=1, keepdims=True)
+    shares: Ints = np.rint(amounts.sum(axis=0, dtype=float) * _ONE).astype(np.int64)
+    return shares
