@@ -13,10 +13,16 @@ _OUTPUTS = "outputs"
 _REMEDY = "choose another folder, or add --force to replace it"
 
 
+def owner(folder: Folder) -> dict[str, Message] | None:
+    """Return the identity of the run that the folder holds, if it holds one."""
+    stored = next(filter(None, (records.read(folder, name) for name in _SETTINGS)), None)
+    return stored["identity"] if stored else None
+
+
 def check(folder: Folder, identity: Mapping[str, Message], results: Collection[str]) -> bool:
     """Say whether the folder belongs to this run. Refuse one that holds another's work or `results`."""
-    stored = next(filter(None, (records.read(folder, name) for name in _SETTINGS)), None)
-    changes = _changes(stored["identity"], identity) if stored else None
+    stored = owner(folder)
+    changes = None if stored is None else _changes(stored, identity)
     if changes == []:
         return True
     found = sorted(set(folder.names()) & set(results))

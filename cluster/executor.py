@@ -106,7 +106,7 @@ class PoolExecutor:
                     journal.save(tally)
                     saved_at, saved = now, tally.done
         except (Stopped, RunError) as error:
-            # Any other error may have struck within `merge`, and so may a second Ctrl-C, which names no phase.
+            # Any other error may have struck within `merge`, as may a second Ctrl-C, which names no phase.
             if journal and tally.done > saved and (isinstance(error, RunError) or error.phase):
                 journal.save(tally)
             raise

@@ -53,6 +53,11 @@ class Folder(ABC):
             self._remove(name)
         self.written.discard(name)
 
+    def is_same(self, other: "Folder") -> bool:
+        if isinstance(self, LocalFolder) and isinstance(other, LocalFolder):
+            return self.path.resolve() == other.path.resolve()
+        return self.url == other.url
+
     def sweep(self, within: str = "") -> None:
         """Remove what killed writers left half done."""
         for name in self.names(within):
@@ -170,9 +175,8 @@ class RemoteFolder(Folder):
             # Other processes write here too, so no listing may be cached.
             self._store, self._root = fsspec.url_to_fs(self.url, use_listings_cache=False)
         except ImportError as error:
-            remedy = (
-                "pip install 'treesweep[s3]'" if url.startswith("s3") or error.name == "fsspec" else error
-            )
+            ours = url.startswith("s3") or error.name == "fsspec"
+            remedy = "install treesweep with its `s3` extra" if ours else error
             raise RefusedError(f"{url}: this kind of URL needs another package: {remedy}") from error
         except ValueError as error:
             raise RefusedError(f"{url}: {error}; give a folder, or a URL such as s3://bucket/run") from error

@@ -4,9 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cluster.submission import JobInfo as JobInfo
     from phylo_core.errors import InputError as InputError
     from treesweep.checking import CheckResult as CheckResult
     from treesweep.checking import check as check
+    from treesweep.jobs import cancel_job as cancel_job
+    from treesweep.jobs import follow_job as follow_job
+    from treesweep.jobs import list_jobs as list_jobs
+    from treesweep.jobs import submit as submit
+    from treesweep.monitoring import Status as Status
+    from treesweep.monitoring import fetch as fetch
+    from treesweep.monitoring import status as status
     from treesweep.output import load_result as load_result
     from treesweep.results import Result as Result
     from treesweep.testing import test as test
@@ -21,6 +29,14 @@ _HOMES = {
     "load_result": "treesweep.output",
     "Result": "treesweep.results",
     "test": "treesweep.testing",
+    "JobInfo": "cluster.submission",
+    "cancel_job": "treesweep.jobs",
+    "follow_job": "treesweep.jobs",
+    "list_jobs": "treesweep.jobs",
+    "submit": "treesweep.jobs",
+    "Status": "treesweep.monitoring",
+    "fetch": "treesweep.monitoring",
+    "status": "treesweep.monitoring",
 }
 __all__ = sorted(_HOMES)
 

@@ -145,7 +145,7 @@ def open_run(
     try:
         with ExitStack() as stack:
             stack.enter_context(single_threaded_blas())
-            with _as_refusal():
+            with storage_as_refusal():
                 if folder and not force and claim.check(folder, identity, RESULT_FILES):
                     run.finished = claim.is_finished(folder)
             if not run.finished:
@@ -156,7 +156,7 @@ def open_run(
                 pools = stack.enter_context(ExitStack())
                 stack.callback(display.close)
                 if folder:
-                    with _as_refusal():
+                    with storage_as_refusal():
                         stack.enter_context(run._holding(folder, identity, force=force))
                 pool = _open_pool(workers, ray)
                 pools.callback(pool.close)
@@ -193,7 +193,7 @@ def _open_pool(workers: int | None, ray: str | None) -> Pool:
 
 
 @contextmanager
-def _as_refusal() -> Iterator[None]:
+def storage_as_refusal() -> Iterator[None]:
     """A folder that cannot be used from the outset is bad input."""
     try:
         yield
