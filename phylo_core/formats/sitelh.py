@@ -8,12 +8,15 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.formats.text import Document, excerpt
 
 SIZE_LIMIT = 200_000_000
 """Bytes above which the file is written only on request."""
+_DECIMALS = 6
+_CACHE_CELLS = 1 << 13
 _HEADER = re.compile(r"\s*([0-9]{1,12})\s+([0-9]{1,12})\s*")
 _HIGHEST, _LOWEST = 1e-3, -1e9
 """A site's likelihood is at most 1, give or take rounding, and squares of its logarithm must stay finite."""
@@ -21,15 +24,17 @@ _HIGHEST, _LOWEST = 1e-3, -1e9
 
 def sitelh_bytes(trees: int, sites: int) -> int:
     """Estimate the size of the file."""
-    return trees * (12 + 10 * sites)
+    return trees * (12 + 11 * sites)
 
 
 def sitelh_lines(pattern_lnl: Floats, site_patterns: Ints, *, prefix: str = "Tree") -> Iterator[bytes]:
     yield b"%d %d\n" % (len(pattern_lnl), len(site_patterns))
-    layout = b"%.6f " * pattern_lnl.shape[1]
-    for place, values in enumerate(pattern_lnl, 1):
-        words = np.array((layout % tuple(values.tolist())).split(), object)
-        yield b"%s%d %s\n" % (prefix.encode(), place, b" ".join(words[site_patterns].tolist()))
+    width = 1 + len(f"{min(pattern_lnl.min(), 0) - 1e-6:.{_DECIMALS}f}")
+    step = max(1, _CACHE_CELLS // pattern_lnl.shape[1])
+    for start in range(0, len(pattern_lnl), step):
+        block = pattern_lnl[start : start + step]
+        for place, fields in enumerate(_fields(block.ravel(), width).reshape(block.shape), start + 1):
+            yield b"%s%d%s\n" % (prefix.encode(), place, fields.take(site_patterns).tobytes())
 
 
 def read_sitelh(document: Document) -> Floats:
@@ -68,6 +73,22 @@ def read_sitelh(document: Document) -> Floats:
 
 def is_log_likelihood(values: Floats) -> Bools:
     return (values >= _LOWEST) & (values <= _HIGHEST)
+
+
+def _fields(values: Floats, width: int) -> NDArray[np.void]:
+    """Return each value as " %.6f", aligned right. NumPy does this several times as fast as Python."""
+    left = np.rint(np.abs(values) * 10**_DECIMALS).astype(np.int64)
+    unsigned = (values < 0) & (left > 0)
+    characters = np.empty((width, len(values)), np.uint8)
+    characters[-1 - _DECIMALS] = ord(".")
+    for place in range(width - 1):
+        rest = left // 10
+        column = ord("0") + left - 10 * rest
+        if place > _DECIMALS:
+            column = np.where(left > 0, column, np.where(unsigned, ord("-"), ord(" ")))
+            unsigned &= left > 0
+        characters[-1 - place - (place >= _DECIMALS)], left = column, rest
+    return np.ascontiguousarray(characters.T).view((np.void, width)).ravel()
 
 
 def _wrong_count(tree: int, found: int, sites: int) -> str:

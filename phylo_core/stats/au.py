@@ -65,7 +65,6 @@ def au_of_trees(near: Ints, replicates: int, scales: Floats) -> Floats:
     d, c = fit_curve(near[level, :, rare].T, replicates, scales)
     wider_d, wider_c = fit_curve(near[level + 1, :, rare].T, replicates, scales)
     slope = (d + c - wider_d - wider_c) / np.diff(ALLOWANCES)[level]
-    p[rare] = normal_tail(d - c + slope * ALLOWANCES[level])
     # The region in which one tree wins is convex, so c is not negative and p is at least the proportion.
-    np.maximum(p, near[0, FULL_SCALE] / replicates, out=p)
+    p[rare] = np.maximum(p[rare], normal_tail(d - c + slope * ALLOWANCES[level]))
     return p

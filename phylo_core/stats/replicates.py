@@ -78,7 +78,8 @@ def _draw_sites(stratum: Stratum, sizes: Ints, rng: np.random.Generator, counts:
     rare = len(stratum.rare_sites)
     drawn = rng.multinomial(sizes, stratum.chances if rare else stratum.chances[:-1])
     if rare:
-        cells = stratum.rare_sites.take(rng.integers(rare, size=drawn[:, -1].sum()))
+        # No draw is out of range: "clip" is only quicker than checking.
+        cells = stratum.rare_sites.take(rng.integers(rare, size=drawn[:, -1].sum()), mode="clip")
         cells += np.repeat(np.arange(len(sizes)) * counts.shape[1], drawn[:, -1])
         counts[:] = np.bincount(cells, minlength=counts.size).reshape(counts.shape)
     counts[:, stratum.common] = drawn[:, : len(stratum.common)]

@@ -63,6 +63,8 @@ class Assessment:
     comparisons: Comparisons
     twin_of: Ints
     """The first row of each tree's group of twins: its own, if it has no twin above it."""
+    top_rows: Ints
+    """The first few distinct trees, which are compared partition by partition and site by site."""
     in_set: Bools
     cut_short: bool
     """Whether trees that were not kept may belong in the confidence set."""

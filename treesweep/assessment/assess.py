@@ -18,8 +18,7 @@ from treesweep.assessment.hypotheses import answer_clade, answer_contrasts
 from treesweep.assessment.questions import Questions
 
 RESAMPLED_COLUMNS = ("bp", "p_kh", "p_sh", "p_wkh", "p_wsh", "elw", "p_au")
-TOP_TREES = 5
-"""How many distinct trees are compared partition by partition, and site by site."""
+_TOP_TREES = 5
 
 
 def assess(findings: Findings, sites: Sites, questions: Questions, executor: Executor) -> Assessment:
@@ -60,6 +59,7 @@ def assess(findings: Findings, sites: Sites, questions: Questions, executor: Exe
         columns=columns,
         comparisons=comparisons,
         twin_of=twin_of,
+        top_rows=leaders[:_TOP_TREES],
         in_set=in_set,
         cut_short=_is_cut_short(in_set, findings.topologies),
         homogeneity=_homogeneity(findings, tied, sites),
@@ -67,7 +67,7 @@ def assess(findings: Findings, sites: Sites, questions: Questions, executor: Exe
         consensus=consensus,
         clades=tuple(clades),
         contrasts=tuple(contrasts),
-        partitions=_partition_support(kept.pattern_lnl, leaders[:TOP_TREES], sites),
+        partitions=_partition_support(kept.pattern_lnl, leaders[:_TOP_TREES], sites),
         notes=tuple(notes),
     )
 

@@ -10,21 +10,7 @@ from phylo_core.tree import Tree
 from search.findings import BranchTest, Histogram
 from treesweep.output import layout, svg
 from treesweep.output.cells import printable
-from treesweep.output.svg import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    PALE,
-    PINK,
-    RED,
-    SKY,
-    WIDTH,
-    Axis,
-    Figure,
-    Label,
-    Path,
-)
+from treesweep.output.svg import BLUE, GREY, INK, PALE, RED, SKY, WIDTH, Axis, Figure, Label, Path
 from treesweep.results import Result
 
 _HEIGHT = 300
@@ -128,9 +114,9 @@ def sites_figure(site_leads: Floats, ranks: Sequence[int]) -> Figure:
     figure = Figure("sites", "The best tree's lead along the alignment", WIDTH, _HEIGHT)
     svg.add_axes(figure, x, y, ("Site", "Running lead of the best tree"), whole_x=True)
     figure.paths.append(Path(f"M{_LEFT} {y(0)}H{_RIGHT}", PALE))
-    colours = (BLUE, RED, GREEN, PINK)[: len(ranks)]
-    for curve, colour in reversed(list(zip(totals[:, places].tolist(), colours, strict=True))):
-        figure.paths.append(Path(svg.polyline(x, y, places.tolist(), curve), colour, 1.4))
+    colours = (BLUE, RED, svg.GREEN, svg.PINK)[: len(ranks)]
+    for curve, colour in reversed(list(zip(totals[:, places], colours, strict=True))):
+        figure.paths.append(Path(svg.polyline(x, y, places.astype(float), curve), colour, 1.4))
     svg.add_legend(
         figure, [(colour, f"over rank {rank}") for colour, rank in zip(colours, ranks, strict=True)]
     )
@@ -148,7 +134,7 @@ def profiles_figure(branches: Sequence[BranchTest], best_lnl: float) -> Figure:
         left, top = place % columns * width, place // columns * height
         order = branch.profile_lengths.argsort()
         lengths, losses = _within_depth(branch.profile_lengths[order], branch.profile_lnl[order] - best_lnl)
-        x = Axis(0, max(*lengths, 1e-4), left + 44, left + width - 24)
+        x = Axis(0, max(float(lengths[-1]), 1e-4), left + 44, left + width - 24)
         y = Axis(-_PROFILE_DEPTH, 0.5, top + height - 44, top + 28)
         svg.add_axes(
             figure, x, y, ("Length", f"Branch {place + 1}"), y_ticks=[(-10, "-10"), (-5, "-5"), (0, "0")]
@@ -166,9 +152,9 @@ def _support_label(text: str, x: float, y: float, parent_x: float) -> Label:
     return Label(round(x + 3, 1), round(y + 3.5, 1), text, "start", BLUE, 10)
 
 
-def _within_depth(lengths: Floats, losses: Floats) -> tuple[list[float], list[float]]:
+def _within_depth(lengths: Floats, losses: Floats) -> tuple[Floats, Floats]:
     """Cut a profile where it leaves the plot."""
-    fine = np.union1d(lengths, np.linspace(lengths[0], lengths[-1], 60))
+    fine = np.sort(np.append(lengths, np.linspace(lengths[0], lengths[-1], 60)))
     values = np.interp(fine, lengths, losses)
     shown = values >= min(-_PROFILE_DEPTH, values.max())
-    return fine[shown].tolist(), np.clip(values[shown], -_PROFILE_DEPTH, 0.5).tolist()
+    return fine[shown], np.clip(values[shown], -_PROFILE_DEPTH, 0.5)

@@ -74,7 +74,7 @@ def _tree_columns(result: Result) -> dict[str, Iterable[str]]:
         "in_mcb": _flags(result.in_mcb, trees),
         "in_smcb": _flags(result.in_smcb, trees),
         **{name: _numbers(getattr(result, name), ".6g") for name in RESAMPLED_COLUMNS},
-        "newick": _texts(map(write_newick, result.trees)) if result.trees else ["NA"] * trees,
+        "newick": _texts(result.newick) if result.trees else ["NA"] * trees,
     }
     return columns | {"partial": ["true"] * trees} if result.partial else columns
 

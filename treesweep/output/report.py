@@ -1,24 +1,16 @@
 """report.html, one page that needs nothing else, and the shorter view for a notebook."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from phylo_core.formats.newick import write_newick
 from phylo_core.stats.splits import node_splits
-from treesweep.assessment.assess import TOP_TREES
-from treesweep.output import figures, sections, sentences
+from treesweep.output import figures, markup, sections, sentences
 from treesweep.output.cells import p_value, taxon_set
 from treesweep.output.methods import methods
-from treesweep.output.sections import Block, Drawing, Section, Table
-from treesweep.output.svg import Figure
+from treesweep.output.sections import Browser, Section, Table
 from treesweep.results import Result
 
-_TEMPLATES = Path(__file__).parent / "templates"
 _COLUMNS = ("lnl", "delta", "se", "p_au", "bp", "elw", "p_kh", "p_sh", "p_wkh", "p_wsh", "p_kh_normal")
 _MOST_ROWS, _MOST_TIPS = 500, 12_000
 """Limits on the table's rows, and on the tips of all their trees, that keep the page light."""
@@ -26,18 +18,10 @@ _PLOTTED_RANKS = 100
 _TELLING_SITES = 8
 
 
-@dataclass(frozen=True)
-class Browser(Table):
-    """A table whose rows each show a tree when selected."""
-
-    figures: Sequence[Figure] = ()
-    captions: Sequence[str] = ()
-    newicks: Sequence[str] = ()
-
-
 def report(result: Result) -> str:
     paragraph, references = methods(result)
     parts = [
+        Section("", [sentences.work_done(result)]),
         _with_supports(sections.best_tree(result), result),
         sections.consensus(result),
         _ranking(result),
@@ -56,46 +40,18 @@ def report(result: Result) -> str:
         Section("Methods", [paragraph]),
         Section("References", references),
     ]
-    assets = {name: (_TEMPLATES / f"report.{name}").read_text("utf-8") for name in ("css", "js")}
-    return _render(result, parts, page=True, **assets)
+    title = "PARTIAL treesweep report" if result.partial else "treesweep report"
+    return markup.page(title, sentences.answer(result), sentences.warnings(result), parts)
 
 
 def notebook_view(result: Result) -> str:
     table = sections.ranking(result, 10, ("lnl", "delta", "se", "p_au", "bp", "p_sh", "in_smcb"))
-    return _render(result, [sections.best_tree(result), Section("Ranking", [table])], page=False)
-
-
-def _render(result: Result, parts: Sequence[Section], **values: object) -> str:
-    return (
-        _environment()
-        .get_template("report.html")
-        .render(
-            answer=sentences.answer(result),
-            warnings=sentences.warnings(result),
-            work=sentences.work_done(result),
-            partial=result.partial,
-            sections=[(part.title, [*map(_drawn, part.blocks)]) for part in parts if part.blocks],
-            **values,
-        )
-    )
-
-
-@cache
-def _environment() -> Environment:
-    return Environment(
-        loader=FileSystemLoader(_TEMPLATES),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        optimized=False,
-    )
-
-
-def _drawn(block: Block) -> tuple[str, Block]:
-    if isinstance(block, Drawing):
-        block = figures.tree_figure(block.name, block.tree, block.labels)
-    return type(block).__name__, block
+    parts = [
+        Section("", [sentences.work_done(result)]),
+        sections.best_tree(result),
+        Section("Ranking", [table]),
+    ]
+    return markup.fragment(sentences.answer(result), sentences.warnings(result), parts)
 
 
 def _with_supports(section: Section, result: Result) -> Section:
@@ -158,7 +114,7 @@ def _browser(result: Result, table: Table) -> Browser:
                 f" Its lead over its best rival lies between {lower:.2f} and {upper:.2f} (MCB interval)."
             )
         captions.append(caption)
-    return Browser(table.header, table.rows, table.text_columns, drawn, captions, [*map(write_newick, trees)])
+    return Browser(table.header, table.rows, table.text_columns, drawn, captions, result.newick[: len(trees)])
 
 
 def _histogram(result: Result) -> Section:
@@ -175,7 +131,7 @@ def _histogram(result: Result) -> Section:
 
 def _sites(result: Result) -> Section:
     title = "Where the top trees differ"
-    rivals = np.unique(result.assessment.twin_of)[1:TOP_TREES] if result.assessment else np.empty(0, int)
+    rivals = result.assessment.top_rows[1:] if result.assessment else np.empty(0, int)
     if not len(rivals):
         return Section(title)
     leads = (result.pattern_lnl[0] - result.pattern_lnl[rivals])[:, result.sites.site_patterns]

@@ -23,6 +23,15 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Browser(Table):
+    """A table whose rows each show a tree when selected."""
+
+    figures: Sequence[Figure] = ()
+    captions: Sequence[str] = ()
+    newicks: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Drawing:
     name: str
     tree: Tree
@@ -142,20 +151,29 @@ def partitions(result: Result, most: int | None = None) -> Section:
     ranks, sites, favourites = support.rows + 1, result.sites, support.lead.argmax(axis=0)
     rows = [
         [text_cell(name), f"{sites.weights[own].sum():,.0f}", str(ranks[favourite])]
-        + [f"{value:.2f} ({error:.2f})" for value, error in zip(lead[1:], se[1:], strict=True)]
+        + [f"{value:.2f}" for pair in zip(lead[1:], se[1:], strict=True) for value in pair]
         for name, own, favourite, lead, se in zip(
             sites.partition_names, sites.slices, favourites, support.lead.T, support.se.T, strict=True
         )
     ]
     votes = np.bincount(favourites, minlength=len(ranks))
-    tally = ", ".join(f"{count} rank {rank}" for rank, count in zip(ranks, votes, strict=True) if count)
+    tally = ", ".join(
+        f"{count} favour{'s' * int(count == 1)} rank {rank}"
+        for rank, count in zip(ranks, votes, strict=True)
+        if count
+    )
     text = (
         "Each tree's log-likelihood less the best tree's, with its standard error: a positive value speaks "
-        f"against the best tree. Of {len(rows)} partitions, these many favour each tree: {tally}."
+        f"against the best tree. Of the {len(rows)} partitions, {tally}."
     )
     if most is not None and len(rows) > most:
         text += f" The first {most} are shown; the report has all."
-    header = ["partition", "sites", "favours", *(f"rank {rank}" for rank in ranks[1:])]
+    header = [
+        "partition",
+        "sites",
+        "favours",
+        *(name for rank in ranks[1:] for name in (f"rank {rank}", "se")),
+    ]
     return Section(title, [Table(header, rows[:most]), text])
 
 

@@ -1,10 +1,14 @@
-"""Figures as paths and labels, which a template turns into SVG. Units are pixels, from the top left."""
+"""Figures as paths and labels, which `markup` turns into SVG. Units are pixels, from the top left."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from phylo_core.arrays import Floats
 from treesweep.output.layout import round_step
 
 INK, GREY, PALE = "#1f2933", "#66717e", "#c5ccd3"
@@ -53,7 +57,10 @@ class Axis:
     end: float
 
     def __call__(self, value: float) -> float:
-        return round(self.start + (value - self.low) / self._span * (self.end - self.start), 1)
+        return round(self.start + (value - self.low) * self._scale, 1)
+
+    def pixels(self, values: Floats) -> Floats:
+        return self.start + (values - self.low) * self._scale
 
     def ticks(self, *, whole: bool = False) -> list[tuple[float, str]]:
         """Return round values with their labels, as many as there is room for."""
@@ -66,6 +73,10 @@ class Axis:
     @property
     def _span(self) -> float:
         return max(self.high - self.low, 1e-9)
+
+    @cached_property
+    def _scale(self) -> float:
+        return (self.end - self.start) / self._span
 
 
 def add_axes(
@@ -101,8 +112,9 @@ def add_legend(figure: Figure, entries: Iterable[tuple[str, str]]) -> None:
         right -= 22
 
 
-def polyline(x: Axis, y: Axis, xs: Iterable[float], ys: Iterable[float]) -> str:
-    return "M" + "L".join(f"{x(first)} {y(second)}" for first, second in zip(xs, ys, strict=True))
+def polyline(x: Axis, y: Axis, xs: Floats, ys: Floats) -> str:
+    points = np.column_stack([x.pixels(xs), y.pixels(ys)]).ravel().tolist()
+    return "M" + "L".join(["%.1f %.1f"] * len(xs)) % tuple(points)
 
 
 def dot(x: float, y: float, radius: float) -> str:

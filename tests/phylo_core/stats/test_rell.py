@@ -1,0 +1,70 @@
+"""The tallies, held to CONSEL's definitions on the very same replicates."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from phylo_core.stats import rell
+from phylo_core.stats.replicates import FULL_SCALE, stratify
+from tests.findings import make_sites, random_values
+
+REPLICATES = 250
+
+
+def plan_for(values, sites, seed=1):
+    return rell.design(values, np.arange(len(values)), sites, replicates=REPLICATES, seed=seed)
+
+
+def naive(values, sites, scores):
+    totals, x = values @ sites.weights, values[:, sites.site_patterns]
+    centred, shares = scores - totals, np.exp(scores - scores.max(axis=1, keepdims=True))
+    found = {name: [] for name in ("p_kh", "p_sh", "p_wkh", "p_wsh")}
+    for tree in range(len(values)):
+        others = np.delete(np.arange(len(values)), tree)
+        for prefix, scale in (("p_", 1), ("p_w", (x[others] - x[tree]).std(axis=1))):
+            seen = (totals[others] - totals[tree]) / scale
+            drawn = (centred[:, others] - centred[:, [tree]]) / scale
+            found[prefix + "kh"].append((drawn[:, seen.argmax()] >= seen.max()).mean())
+            found[prefix + "sh"].append((drawn.max(axis=1) >= seen.max()).mean())
+    found["bp"] = np.bincount(scores.argmax(axis=1), minlength=len(values)) / len(scores)
+    found["elw"] = (shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
+    return found
+
+
+@settings(max_examples=20)
+@given(st.integers(2, 10), st.integers(0, 999))
+def test_every_p_value_is_its_definition(trees, seed):
+    values, sites = random_values(trees, seed=seed)
+    plan, strata = plan_for(values, sites), stratify(sites.weights, sites.bounds)
+    counts = np.concatenate([rell.block_counts(plan, strata, k) for k in range(plan.blocks)], axis=1)
+    assert counts.shape[1] == REPLICATES
+    scores = counts.astype(float) @ values.T
+    found = rell.summarise(plan, rell.tally_blocks(plan, 0, plan.blocks))
+    for name, expected in naive(values, sites, scores[FULL_SCALE]).items():
+        np.testing.assert_allclose(getattr(found, name), expected, atol=1e-5, err_msg=name)
+    assert found.wins.tolist() == [
+        np.bincount(own.argmax(axis=1), minlength=trees).tolist() for own in scores
+    ]
+
+
+@pytest.mark.parametrize("cut", [1, 2])
+def test_tallies_do_not_depend_on_batches(cut):
+    plan = plan_for(*random_values(7))
+    parts = rell.add_tallies(rell.tally_blocks(plan, cut, plan.blocks), rell.tally_blocks(plan, 0, cut))
+    np.testing.assert_equal(parts, rell.tally_blocks(plan, 0, plan.blocks))
+
+
+def test_the_seed_chooses_the_replicates():
+    first, again, other = (rell.tally_blocks(plan_for(*random_values(7), seed), 0, 1) for seed in (1, 1, 2))
+    np.testing.assert_equal(first, again)
+    assert (first["elw"] != other["elw"]).any()
+
+
+def test_differences_between_partitions_are_not_resampled():
+    values = np.array([[-1.0, -2.0], [-2.0, -1.1]])
+    pooled, apart = make_sites([50, 50]), make_sites([50, 50], (0, 1, 2), ("one", "two"))
+    plans = [plan_for(values, sites) for sites in (pooled, apart)]
+    bp = [rell.summarise(plan, rell.tally_blocks(plan, 0, plan.blocks)).bp[0] for plan in plans]
+    assert 0.6 < bp[0] < 0.8
+    assert bp[1] == 1

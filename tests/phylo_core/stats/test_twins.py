@@ -1,0 +1,20 @@
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
+
+from phylo_core.stats.twins import TOLERANCE, find_twins
+
+
+@settings(max_examples=100)
+@given(st.integers(1, 40), st.integers(1, 12), st.integers(0, 999))
+def test_groups_are_those_of_comparing_every_pair(trees, patterns, seed):
+    rng = np.random.default_rng(seed)
+    values = -rng.uniform(1, 9, (4, patterns))[rng.integers(4, size=trees)]
+    values += rng.uniform(0, 1.6 * TOLERANCE, values.shape)
+    _, groups = connected_components(abs(values[:, None] - values).max(axis=2) <= TOLERANCE)
+    assert find_twins(values).tolist() == [groups.tolist().index(group) for group in groups]
+
+
+def test_equal_totals_do_not_make_twins():
+    assert find_twins(np.array([[-1.0, -2.0], [-2.0, -1.0], [-1.0005, -2.0]])).tolist() == [0, 1, 0]

@@ -1,0 +1,32 @@
+import numpy as np
+
+from phylo_core.stats import rell
+from search.protocol import InlineExecutor
+from search.resampling import resample
+from tests.findings import random_values
+from treesweep.runs import open_run
+
+
+def resampled(executor, trees=9, replicates=1250):
+    values, sites = random_values(trees)
+    return resample(values, np.arange(trees), sites, replicates=replicates, seed=3, executor=executor)
+
+
+def test_any_number_of_workers_gives_the_same_bits():
+    with open_run(None, {}, workers=1):
+        expected = vars(resampled(InlineExecutor()))
+    for workers in (1, 3):
+        with open_run(None, {}, workers=workers) as run:
+            np.testing.assert_equal(vars(resampled(run.executor)), expected)
+
+
+def test_one_tree_wins_everything():
+    found = resampled(InlineExecutor(), trees=1)
+    assert (found.bp[0], found.p_sh[0], found.p_au[0], found.elw[0]) == (1, 1, 1, 1)
+
+
+def test_only_the_weighted_tests_stop_at_their_limit():
+    found = resampled(InlineExecutor(), trees=rell.WEIGHTED_LIMIT + 1, replicates=200)
+    assert np.isnan([found.p_wkh, found.p_wsh]).all()
+    assert np.isfinite([found.bp, found.p_kh, found.p_sh, found.elw, found.p_au]).all()
+    np.testing.assert_allclose([found.bp.sum(), found.elw.sum()], 1, atol=1e-6)
