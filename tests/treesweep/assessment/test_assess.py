@@ -86,7 +86,7 @@ def test_a_split_of_one_tree_alone_has_that_trees_au():
     result = concluded(make_findings(values, sites, TREES[:2]), sites, replicates=2000)
     assert {split.taxa: split.p_au for split in result.supports} == {
         ("A", "B"): 1,
-        ("D", "E"): result.p_au[0],
+        ("D", "E"): pytest.approx(result.p_au[0], abs=1e-12),
     }
 
 
