@@ -56,7 +56,7 @@ def _chi_squared_tail(statistics: Floats, df: int) -> Floats:
     tail = np.array([math.erfc(math.sqrt(h)) if df % 2 else 0.0 for h in half.tolist()])
     for k in range(df % 2, df, 2):
         tail += np.exp(-half) * half ** (k / 2) / math.gamma(k / 2 + 1)
-    return np.minimum(tail, 1.0)
+    return tail.clip(max=1.0)
 
 
 def composition(alignment: Alignment) -> Composition:

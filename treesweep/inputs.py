@@ -15,11 +15,11 @@ from phylo_core.formats.text import Document, Source, read_document, tidy
 from phylo_core.tree import Tree
 
 AlignmentSource = Source | Alignment | Mapping[str, str]
-"""A path, "-" for standard input, an alignment, or a mapping of name to sequence."""
+"""A path, "-" for standard input, a file's text, an alignment, or a mapping of name to sequence."""
 TreeSource = Source | Tree | Sequence[Source | Tree]
 """A path, Newick text, a tree, or a sequence of those."""
 PartitionSource = Source | Mapping[str, str]
-"""A path, or a mapping of name to sites such as "1-300\\3, 400-500"."""
+"""A path, a file's text, or a mapping of name to sites such as "1-300\\3, 400-500"."""
 
 _DATATYPES: dict[str, Datatype] = {
     "dna": "dna",
@@ -47,7 +47,7 @@ def load_alignment(
         return encode(Matrix([_row(*item, document) for item in source.items()]), document, kind)
     if not isinstance(source, str | os.PathLike):
         raise _wrong_type(source, "an alignment", "a path or a mapping of name to sequence")
-    return detect.read_alignment(read_document(source), format=format, datatype=kind)
+    return detect.read_alignment(_document(source, "the alignment"), format=format, datatype=kind)
 
 
 def load_trees(source: TreeSource, taxa: Sequence[str] | None = None, *, partial: bool = False) -> list[Tree]:
@@ -82,12 +82,19 @@ def load_partitions(source: PartitionSource, alignment: Alignment) -> list[Parti
         return partitions_of(source, alignment)
     if not isinstance(source, str | os.PathLike):
         raise _wrong_type(source, "partitions", "a path or a mapping of name to sites")
-    return read_partitions(read_document(source), alignment)
+    return read_partitions(_document(source, "the partitions"), alignment)
 
 
 def match_taxa(names: Iterable[str], taxa: Sequence[str], *, what: str) -> tuple[str, ...]:
     """Return the taxon that each name stands for. `what` starts any message, as in "--outgroup"."""
     return Matcher(taxa).match(map(clean, names), what=what)
+
+
+def _document(source: Source, name: str) -> Document:
+    """Take a string of several lines for a file's text, and anything else for its path."""
+    if isinstance(source, str) and "\n" in (text := tidy(source)).strip():
+        return Document(text, name)
+    return read_document(source)
 
 
 def _choice(word: str, known: Iterable[str], what: str) -> str:

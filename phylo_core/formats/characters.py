@@ -167,7 +167,8 @@ def _infer_datatype(seen: Counter[str]) -> Datatype:
 def _alphabet(datatype: Datatype, symbols: str, used: set[str]) -> Alphabet:
     if datatype != "standard":
         return DNA if datatype == "dna" else PROTEIN
-    symbols = "".join(dict.fromkeys(symbols.upper())) or string.digits
+    # Letters continue the digits only once those run out, so that a stray letter is reported.
+    symbols = "".join(dict.fromkeys(symbols.upper())) or (DISCRETE_STATES if "9" in used else string.digits)
     if DISCRETE_STATES.startswith(symbols):  # numbered states keep their numbers, which ordered models use
         last = max((symbols.index(char) for char in used if char in symbols), default=0)
         return Alphabet.of("standard", DISCRETE_STATES[: max(last + 1, 2)], {})

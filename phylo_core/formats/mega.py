@@ -11,6 +11,8 @@ from phylo_core.formats.text import Document, excerpt
 HEADER = re.compile(r"\s*+#mega\b", re.IGNORECASE)
 
 _MARK = re.compile(r'[#!\["]')
+_PLAIN_ENTRY = re.compile(r"""#([^\s'"{]++)(?!\S)([^#!\["]*+)(?=#)""")
+"""A bare name and its sequence, with nothing else before the next name. It saves time on most lines."""
 _SETTING = re.compile(r"\b(\w++)\s*+=\s*+(\S+)")
 _GROUP = re.compile(r"(?<=.)_?\{[^{}]*\}$")
 _OLD_TITLE = re.compile(r"\s*+title\b[^#!]*+", re.IGNORECASE)
@@ -41,30 +43,38 @@ def _scan(document: Document) -> tuple[list[tuple[str, str, int]], dict[str, str
     text = document.text
     if not (header := HEADER.match(text)):
         raise document.error("a MEGA file starts with #MEGA; check --format")
-    offset = (_OLD_TITLE.match(text, header.end()) or header).end()
-    pieces: list[tuple[str, list[str], int]] = []
     settings: dict[str, str] = {}
-    line, counted = 1, 0
+    stray, offset = _up_to_name(document, (_OLD_TITLE.match(text, header.end()) or header).end(), settings)
+    if stray.strip():
+        raise document.error_at(offset - 1, f"{excerpt(stray)} comes before any name; start names with '#'")
+    pieces = []
+    line = 1 + text.count("\n", 0, offset)
+    while offset < len(text):
+        if plain := _PLAIN_ENTRY.match(text, offset):
+            (name, sequence), end = plain.groups(), plain.end()
+        else:
+            name, end = names.first_word(text, offset + 1)
+            name = name if text[end - 1] == "'" else _GROUP.sub("", name)
+            sequence, end = _up_to_name(document, end, settings)
+        pieces.append((name, sequence, line))
+        line, offset = line + text.count("\n", offset, end), end
+    return pieces, settings
+
+
+def _up_to_name(document: Document, offset: int, settings: dict[str, str]) -> tuple[str, int]:
+    """Return the text up to the next '#' and that offset. Skip comments, and add to `settings`."""
+    text, parts = document.text, []
     while True:
         mark = _MARK.search(text, offset)
         start = mark.start() if mark else len(text)
-        if pieces:
-            pieces[-1][1].append(text[offset:start])
-        elif stray := text[offset:start].strip():
-            raise document.error_at(
-                start - 1, f"{excerpt(stray)} comes before any name; start names with '#'"
-            )
-        if not mark:
-            return [(name, "".join(texts), line) for name, texts, line in pieces], settings
+        parts.append(text[offset:start])
+        if not mark or mark[0] == "#":
+            return "".join(parts), start
         if mark[0] == "[":
             offset = comment_end(document, start)
-        elif mark[0] == "#":
-            line, counted = line + text.count("\n", counted, start), start
-            name, offset = names.first_word(text, start + 1)
-            pieces.append((name if text[offset - 1] == "'" else _GROUP.sub("", name), [], line))
-        else:  # a statement, or an old file's comment in double quotes
-            closer = ";" if mark[0] == "!" else '"'
-            if not (offset := text.find(closer, start + 1) + 1):
-                raise document.error_at(start, f"what starts with {mark[0]!r} never ends; add the {closer!r}")
-            if text[start : start + 7].lower() == "!format":
-                settings |= {key.lower(): value for key, value in _SETTING.findall(text, start, offset - 1)}
+            continue
+        closer = ";" if mark[0] == "!" else '"'  # a statement, or an old file's comment in double quotes
+        if not (offset := text.find(closer, start + 1) + 1):
+            raise document.error_at(start, f"what starts with {mark[0]!r} never ends; add the {closer!r}")
+        if text[start : start + 7].lower() == "!format":
+            settings |= {key.lower(): value for key, value in _SETTING.findall(text, start, offset - 1)}

@@ -27,6 +27,7 @@ def key(name: str) -> str:
     return clean(unicodedata.normalize("NFC", name).replace("_", " ")) or name
 
 
+@lru_cache(maxsize=4096)  # interleaved files repeat a name on every line
 def unquote(word: str) -> str:
     """Return the name that a word spells, whether or not it is quoted."""
     if word[:1] in "'\"" and _IS_QUOTED.fullmatch(word):
@@ -77,6 +78,10 @@ class Matcher:
         candidates = self._by_first_word.get(wanted, [])
         if len(candidates) > 1:
             raise InputError(f"{what}: {name!r} could be {listing(candidates)}; write the whole name")
+        if not candidates and name.isdigit():
+            raise InputError(
+                f"{what}: {name!r} is not in the alignment; write the taxon's name, not its number"
+            )
         if not candidates:
             raise InputError(
                 f"{what}: {name!r} is not in the alignment{suggestion(name, self._taxa)}; "

@@ -10,7 +10,8 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from functools import cached_property
+from itertools import accumulate, compress
 
 from phylo_core.alphabet import Datatype
 from phylo_core.errors import InputError
@@ -23,6 +24,7 @@ HEADER = re.compile(r"\s*+([0-9]{1,15})[ \t]++([0-9]{1,15})(?![^\sA-Za-z])(.*)")
 
 _NameRule = Callable[[str], tuple[str, str]]
 _WITHOUT_DIGITS = str.maketrans("", "", string.digits)
+_GENES = re.compile(r"\s*+G\s++[0-9]", re.IGNORECASE)
 _NAME_END = re.compile(r"  |\t")
 
 
@@ -69,6 +71,11 @@ class _Body:
     clips: bool
     """Whether a sequence's last line may run past the declared length, as PAML allows."""
 
+    @cached_property
+    def later(self) -> list[int]:
+        """The lines that hold data, after one for each taxon."""
+        return list(compress(range(self.taxa, len(self.lines)), self.data[self.taxa :]))
+
     def head(self, index: int, rule: _NameRule) -> tuple[str, str]:
         """Split a line into a name and the start of its sequence."""
         name, rest = rule(self.lines[index])
@@ -91,9 +98,9 @@ def read_phylip(document: Document, *, format: str = "phylip", datatype: Datatyp
     failed: list[_Reading] = []
     for body in _bodies(document, format, datatype):
         readings = [_read(body, rule, order) for rule, order in LAYOUTS[format]]
-        complete = [each for each in readings if _misfit(each, body) == (0, 0)]
+        complete = [each for each in readings if not any(_misfit(each, body))]
         if not complete and body.clips and "interleaved" not in format:
-            complete = [each for each in [_clipped(body)] if _misfit(each, body) == (0, 0)]
+            complete = [each for each in [_clipped(body)] if not any(_misfit(each, body))]
         if complete:
             reading = _choose(complete, document, datatype)
             notes = reading.notes + _check_rest(reading, body, document)
@@ -122,7 +129,7 @@ def _bodies(document: Document, format: str, datatype: Datatype | None) -> Itera
     for discrete in (False, True) if datatype is None else (datatype == "standard",):
         dropped = str.maketrans("", "", " \t\v\f" + ("" if discrete else string.digits))
         data = _translated(lines, dropped)
-        ends = list(accumulate(map(width, data)))
+        ends = list(accumulate(map(width if "{" in document.text or "(" in document.text else len, data)))
         yield _Body(taxa, sites, numbers, lines, data, ends, discrete, has_genes or format.startswith("paml"))
 
 
@@ -136,7 +143,9 @@ def _translated(lines: list[str], table: dict[int, int | None]) -> list[str]:
 
 def _gene_lines(numbered: list[tuple[int, str]], sites: int) -> int:
     """Count the lines of PAML's option G: the genes' lengths on one line, or a gene's mark for each site."""
-    if not numbered or len(numbered[0][1].split()) > 2:
+    if not numbered or not _GENES.match(numbered[0][1]):
+        return 0  # option GC takes the codon positions for genes, and needs no line
+    if len(numbered[0][1].split()) > 2:
         return 1
     marks = accumulate(len(squeeze(line)) for _, line in numbered[1:])
     return next((count for count, total in enumerate(marks, 2) if total >= sites), 1)
@@ -179,7 +188,7 @@ def _sequential(body: _Body, rule: _NameRule, *, overrun: bool = False) -> tuple
 def _interleaved(body: _Body, rule: _NameRule) -> tuple[list[Row], int]:
     count = min(body.taxa, len(body.lines))
     heads = [body.head(index, rule) for index in range(count)]
-    later = [index for index in range(count, len(body.lines)) if body.data[index]]
+    later = body.later
     named = len(later) >= count > 0 and all(body.head(later[k], rule)[0] == heads[k][0] for k in range(count))
     piece = (lambda index: body.head(index, rule)[1]) if named else body.data.__getitem__
     blocks, filled = 0, width(heads[0][1]) if heads else body.sites
@@ -194,10 +203,11 @@ def _interleaved(body: _Body, rule: _NameRule) -> tuple[list[Row], int]:
     return rows, used[-1] + 1 if used else count
 
 
-def _misfit(reading: _Reading, body: _Body) -> tuple[int, int]:
-    """Return how many sequences are absent or of the wrong length, and how far off the first of them is."""
+def _misfit(reading: _Reading, body: _Body) -> tuple[int, bool, int]:
+    """Rank a reading: by its absent or ill-fitting sequences, by being ragged, and by its first error."""
     errors = [abs(width(row.text) - body.sites) for row in reading.rows]
-    return body.taxa - errors.count(0), next(filter(None, errors), 0)
+    ragged = len(errors) < body.taxa or len(set(errors)) > 1 or not reading.rows[0].text
+    return body.taxa - errors.count(0), ragged, next(filter(None, errors), 0)
 
 
 def _failure(reading: _Reading, body: _Body, document: Document) -> InputError:

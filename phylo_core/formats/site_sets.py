@@ -73,11 +73,11 @@ class SiteSets:
             whole = word[0] in "'\"" or self.is_charset(word) or _key(word) in self._labels
             words += [word] if whole else _PART.findall(word)
         words.reverse()
-        chosen = np.zeros(self._sites, bool)
+        pieces: list[range | Ints] = []
         while words:
             word = words.pop()
             if self.is_charset(word) and not _NUMBER.fullmatch(word):
-                chosen[self._known[_key(word)]] = True
+                pieces.append(self._known[_key(word)])
                 continue
             first, last = (1, self._sites) if word.lower() == "all" else (self._site(word),) * 2
             if words[-1:] == ["-"]:
@@ -87,8 +87,8 @@ class SiteSets:
                 raise InputError(f"the stride {excerpt(stride)} is not a positive number; write as 1-300\\3")
             if last < first:
                 raise InputError(f"the range {first}-{last} runs backwards; put the lower site first")
-            chosen[first - 1 : last : int(stride)] = True
-        return np.flatnonzero(chosen)
+            pieces.append(range(first - 1, last, int(stride)))
+        return _union([piece for piece in pieces if len(piece)])
 
     def _site(self, word: str) -> int:
         site = (
@@ -126,6 +126,18 @@ def describe(sites: Ints, most: int = 4) -> str:
         runs.append(run)
         sites = sites[length:]
     return ", ".join(runs + ["..."] * bool(len(sites)))
+
+
+def _union(pieces: Sequence[range | Ints]) -> Ints:
+    """Mark only the stretch that the pieces span, or thousands of genes would each cost a whole alignment."""
+    low = min((int(piece[0]) for piece in pieces), default=0)
+    chosen = np.zeros(max((int(piece[-1]) + 1 for piece in pieces), default=0) - low, bool)
+    for piece in pieces:
+        if isinstance(piece, range):
+            chosen[piece.start - low : piece.stop - low : piece.step] = True
+        else:
+            chosen[piece - low] = True
+    return np.flatnonzero(chosen) + low
 
 
 def _key(word: str) -> str:
