@@ -1,0 +1,95 @@
+"""Markov chains on the states of a character, in the form that gives P(t) cheaply."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from phylo_core.arrays import Floats
+
+MAX_STATES = 64
+_SPARE_STATES = 24
+"""How many steps beyond the data's states an ordered chain is followed, where it has no end."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """P(t) = I + sum of c_k(t) basis[k].
+
+    With x = exponents[k] t, c_k is expm1(x) if powers[k] is 0, and otherwise exp(x) t^power / power!.
+    The data's state i is the chain's state `first + i`.
+    """
+
+    q: Floats
+    root: Floats
+    exponents: Floats
+    powers: Floats
+    basis: Floats
+    constant: tuple[int, ...]
+    """The states in which a character counts as constant."""
+    first: int = 0
+
+    def transition(self, time: Floats) -> Floats:
+        """Return P[..., from, to] for each time."""
+        t = np.asarray(time)[..., None]
+        factorials = np.array([math.factorial(int(power)) for power in self.powers], float)
+        poisson = np.exp(self.exponents * t) * t**self.powers / factorials
+        terms = np.where(self.powers == 0, np.expm1(self.exponents * t), poisson)
+        return np.maximum(np.eye(len(self.q)) + np.tensordot(terms, self.basis, 1), 0)
+
+
+def reversible(exchange: Floats, frequencies: Floats) -> Chain:
+    """Return the chain with these symmetric exchangeabilities, scaled to a mean rate of 1."""
+    q = _scaled(_generator(exchange * frequencies), frequencies)
+    roots = np.sqrt(frequencies)
+    values, vectors = np.linalg.eigh(q * roots[:, None] / roots)
+    return _spectral(q, frequencies, values, vectors / roots[:, None], vectors.T * roots)
+
+
+def non_reversible(rates: Floats) -> Chain:
+    """Return the stationary chain with these off-diagonal rates, whose eigenvalues must be real."""
+    for nudge in (0.0, 1e-7, 1e-6, 1e-5):
+        # Where two eigenvalues meet, the eigenvectors may not span the space. A nudge parts them.
+        q = _generator(rates * (1 + nudge * np.cos(np.arange(rates.size)).reshape(rates.shape)))
+        stationary = np.linalg.solve(q.T + 1, np.ones(len(q)))
+        q = _scaled(q, stationary)
+        values, vectors = np.linalg.eig(q)
+        if np.isrealobj(values) and np.linalg.cond(vectors) < 1e7:
+            break
+    order = np.argsort(values.real)
+    return _spectral(q, stationary, values[order], vectors[:, order], np.linalg.inv(vectors)[order])
+
+
+def ordered(states: int, *, any_root: bool, open_ended: bool) -> Chain:
+    """Return Felsenstein's (1973) chain 0 -> 1 -> 2 ..., a Poisson process of rate 1.
+
+    A last, absorbing state stands for all that lie beyond. With `any_root` the likelihood is summed over
+    the root's states, those below the data's included (his equation 11). `open_ended` follows the chain
+    past the data's states, as the chance of a constant character requires.
+    """
+    spare = min(_SPARE_STATES, MAX_STATES - 1 - states) if any_root or open_ended else 0
+    last = states + spare
+    q = _generator(np.eye(last + 1, k=1))
+    basis = np.stack([np.eye(last + 1, k=power) for power in range(last)])
+    basis[:, :, last] = 0
+    basis[:, :, last] = -basis.sum(axis=2)
+    root = (np.arange(last + 1) < (last if any_root else 1)).astype(float)
+    first = spare if any_root else 0
+    constant = (first,) if any_root else tuple(range(last))
+    return Chain(q, root, -np.ones(last), np.arange(last, dtype=float), basis, constant, first)
+
+
+def _generator(rates: Floats) -> Floats:
+    return rates - np.diag(rates.sum(axis=1))
+
+
+def _scaled(q: Floats, frequencies: Floats) -> Floats:
+    scaled: Floats = q / -(frequencies @ q.diagonal())
+    return scaled
+
+
+def _spectral(q: Floats, root: Floats, values: Floats, right: Floats, left: Floats) -> Chain:
+    """The last eigenvalue is 0, and its term vanishes."""
+    basis = np.ascontiguousarray((right.T[:-1, :, None] * left[:-1, None, :]).real)
+    exponents = np.minimum(values[:-1].real, 0)
+    return Chain(q, root, exponents, np.zeros(len(exponents)), basis, tuple(range(len(q))))

@@ -1,0 +1,197 @@
+"""The binary trees that a search may visit, each with an integer rank.
+
+A tree is built from a fixed base by a fixed series of steps. Each step joins a guest, a tip or a small
+subtree, to one of a fixed list of branches. The choices are the digits of the rank, the last step's least.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phylo_core.arrays import Bools, Floats, Ints
+from phylo_core.scoring import Forest
+from phylo_core.tree import DETACHED, ROOT, Tree, members
+from search.protocol import Message
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    guest: int
+    joint: int
+    targets: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Every binary tree that keeps the constraint's `clades`, among the taxa in `constrained`.
+
+    Unless `rooted`, a clade stands for its split. `order` lists the tips in the order that is preferred
+    for adding them, and changes the ranks but not the trees.
+    """
+
+    order: tuple[int, ...]
+    rooted: bool
+    constrained: int = 0
+    clades: tuple[int, ...] = ()
+
+    @classmethod
+    def of(
+        cls, taxa: Sequence[str], *, rooted: bool, constraint: Tree | None = None, order: Sequence[int] = ()
+    ) -> "Space":
+        order = tuple(map(int, order)) or tuple(range(len(taxa)))
+        if constraint is None:
+            return cls(order, rooted)
+        bits = [1 << taxa.index(name) for name in constraint.taxa]
+        clades = (sum(bits[tip] for tip in members(split)) for split in constraint.splits(rooted=rooted))
+        space = cls(order, rooted, sum(bits))
+        return cls(order, rooted, sum(bits), tuple(sorted(map(space._restricted, clades))))
+
+    def pack(self) -> Message:
+        return self.order, self.rooted, self.constrained, self.clades
+
+    @property
+    def taxa(self) -> int:
+        return len(self.order)
+
+    @property
+    def steps(self) -> list[Step]:
+        return self._plan[1]
+
+    @cached_property
+    def size(self) -> int:
+        return self.count(len(self.steps))
+
+    def count(self, steps: int) -> int:
+        """Return how many trees there are after this many steps."""
+        return math.prod(len(step.targets) for step in self.steps[:steps])
+
+    def base(self, lengths: Floats | float = 0.0) -> Forest:
+        return Forest(self._plan[0][None], np.zeros((1, len(self._plan[0]))) + lengths)
+
+    def unrank(self, ranks: Ints, steps: int | None = None) -> Forest:
+        """Return the trees with these ranks among those of the first `steps` steps, or of all."""
+        taken = self.steps[:steps]
+        digits, rest = [], np.asarray(ranks, np.int64)
+        for step in reversed(taken):
+            rest, digit = np.divmod(rest, len(step.targets))
+            digits.append(digit)
+        forest = self.base()[np.zeros(len(rest), int)]
+        for step, digit in zip(taken, reversed(digits), strict=True):
+            forest = forest.grafted(step.guest, step.joint, step.targets[digit], None)
+        return forest
+
+    def rank(self, tree: Tree) -> int:
+        """Return the rank of a tree of the space."""
+        forest, rank, wanted = self.base(), 0, tree.clades()
+        for step in self.steps:
+            options = forest[np.zeros(len(step.targets), int)].grafted(
+                step.guest, step.joint, step.targets, None
+            )
+            digit = next(k for k, parents in enumerate(options.parents) if self._within(parents, wanted))
+            forest, rank = options[[digit]], rank * len(step.targets) + digit
+        return rank
+
+    def contains(self, tree: Tree) -> bool:
+        """Return whether the tree has all the constraint's clades."""
+        return not self.clades or set(map(self._restricted, tree.clades())).issuperset(self.clades)
+
+    def allows(self, clade: int) -> bool:
+        """Return whether some tree of the space has this clade."""
+        own = self._restricted(clade)
+        return all(own & other in (0, own, other) for other in self.clades)
+
+    def forces(self, clade: int) -> bool:
+        """Return whether every tree of the space has this clade."""
+        if clade.bit_count() == 1 or (not self.rooted and clade.bit_count() == self.taxa - 1):
+            return True
+        return self.constrained.bit_count() == self.taxa and self._restricted(clade) in self.clades
+
+    def have_clade(self, forest: Forest, clade: int) -> Bools:
+        """Return which of these whole trees have the clade."""
+        rows, size = np.arange(len(forest)), clade.bit_count()
+        # The last column takes what falls off the root.
+        below = np.zeros((len(forest), 2 * self.taxa), np.int32)
+        for tip in range(self.taxa):
+            nodes = forest.parents[:, tip]
+            while (nodes >= 0).any():
+                below[rows, nodes] += 1 if clade >> tip & 1 else self.taxa
+                nodes = np.where(nodes < 0, nodes, forest.parents[rows, nodes])
+        found = below[:, :-1] == size
+        if not self.rooted:
+            found |= below[:, :-1] == (self.taxa - size) * self.taxa
+        return np.asarray(found.any(axis=1))
+
+    def _restricted(self, clade: int, among: int | None = None) -> int:
+        """Return the clade among some taxa only; unrooted, as the side that lacks the first of them."""
+        among = self.constrained if among is None else among
+        clade &= among
+        return clade ^ among if not self.rooted and clade & among & -among else clade
+
+    def _within(self, parents: Ints, clades: list[int]) -> bool:
+        """Return whether a partial tree is what remains of the tree with these clades."""
+        below = [0] * len(parents)
+        for tip in range(self.taxa):
+            path = [tip]
+            while parents[path[-1]] >= 0:
+                path.append(int(parents[path[-1]]))
+            for node in path if parents[path[-1]] == ROOT else ():
+                below[node] |= 1 << tip
+        present = max(below)
+        known = {0, *(self._restricted(clade, present) for clade in clades)}
+        return all(self._restricted(clade, present) in known for clade in below)
+
+    @cached_property
+    def _plan(self) -> tuple[Ints, list[Step]]:
+        """Cut each polytomy down to a binary node; its other children are the guests, top down."""
+        turn = {tip: place for place, tip in enumerate(self.order)}
+        bound = members(self.constrained) if self.clades else list(self.order)
+        children = self._constraint_children(bound)
+        root = max(children)
+        parents = np.full(2 * self.taxa - 1, DETACHED, np.int32)
+        parents[root] = ROOT
+        for node in sorted(children):
+            children[node].sort(key=turn.__getitem__)
+            turn[node] = turn[children[node][0]]
+        steps: list[Step] = []
+        for node in sorted(children, reverse=True):
+            hung = node == root and not self.rooted
+            targets = children[node][: 2 + hung]
+            parents[targets] = node
+            self._add(steps, children[node][2 + hung :], targets + [node] * (not hung), root + 1)
+        whole = [*bound, *children, *(step.joint for step in steps)]
+        free = [tip for tip in self.order if tip not in set(bound)]
+        self._add(steps, free, [node for node in whole if self.rooted or node != root], root + 1)
+        return parents, steps
+
+    @staticmethod
+    def _add(steps: list[Step], guests: list[int], targets: list[int], first_joint: int) -> None:
+        for guest in guests:
+            steps.append(Step(guest, first_joint + len(steps), np.array(targets, np.int32)))
+            targets = [*targets, guest, steps[-1].joint]
+
+    def _constraint_children(self, tips: list[int]) -> dict[int, list[int]]:
+        """Return each interior node's children. A node's number is above its children's."""
+        children: dict[int, list[int]] = {}
+        top = {tip: tip for tip in tips}
+        nested = [*(members(clade) for clade in sorted(self.clades, key=int.bit_count)), tips]
+        for node, inside in enumerate(nested, self.taxa):
+            children[node] = list(dict.fromkeys(top[tip] for tip in inside))
+            top |= dict.fromkeys(inside, node)
+        return children
+
+
+def farthest_first(distances: Floats) -> list[int]:
+    """Order the taxa so that each is the farthest from those before it.
+
+    The last is then close to another, and adding it changes the rest of a tree least.
+    """
+    order = [int(distances.sum(axis=1).argmax())]
+    nearest = distances[order[0]].copy()
+    while len(order) < len(distances):
+        nearest[order[-1]] = -np.inf
+        order.append(int(nearest.argmax()))
+        nearest = np.minimum(nearest, distances[order[-1]])
+    return order
