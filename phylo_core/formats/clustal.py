@@ -10,9 +10,10 @@ HEADER = re.compile(r"\s*+(?:CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|KALIGN|T-COFFEE)",
 
 
 def read_clustal(document: Document) -> Matrix:
-    lines = document.lines()
-    pieces = []
-    for number, line in lines[1:] if HEADER.match(lines[0][1]) else lines:
+    lines, pieces = document.lines(), []
+    if HEADER.match(document.text):
+        next(lines)
+    for number, line in lines:
         if not line.strip(" \t*:."):  # the marks of conserved columns
             continue
         words = line.rsplit(maxsplit=1)

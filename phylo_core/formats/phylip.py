@@ -111,7 +111,8 @@ def read_phylip(document: Document, *, format: str = "phylip", datatype: Datatyp
 
 def _bodies(document: Document, format: str, datatype: Datatype | None) -> Iterator[_Body]:
     """Yield the body as molecular data, then as discrete characters, as far as `datatype` allows."""
-    (number, first), *numbered = document.lines()
+    numbered = document.lines()
+    number, first = next(numbered)
     if not (header := HEADER.match(first)):
         raise document.error(
             f"PHYLIP starts with the numbers of taxa and sites, not {excerpt(first)}; check --format", number
@@ -123,9 +124,13 @@ def _bodies(document: Document, format: str, datatype: Datatype | None) -> Itera
         raise document.error(f"the header declares {taxa} taxa and {sites} sites; correct it", number)
     if "P" in options:
         raise document.error("PAML's option P lists patterns with counts; give the sites themselves", number)
+    numbers, lines = [], []
+    for number, line in numbered:
+        numbers.append(number)
+        lines.append(line)
     if has_genes := any(re.fullmatch("[CIS]*G[CIS]*", option) for option in options):
-        numbered = numbered[_gene_lines(numbered, sites) :]
-    numbers, lines = [number for number, _ in numbered], [line for _, line in numbered]
+        count = _gene_lines(lines, sites)
+        del numbers[:count], lines[:count]
     for discrete in (False, True) if datatype is None else (datatype == "standard",):
         dropped = str.maketrans("", "", " \t\v\f" + ("" if discrete else string.digits))
         data = _translated(lines, dropped)
@@ -141,13 +146,13 @@ def _translated(lines: list[str], table: dict[int, int | None]) -> list[str]:
     return result
 
 
-def _gene_lines(numbered: list[tuple[int, str]], sites: int) -> int:
+def _gene_lines(lines: list[str], sites: int) -> int:
     """Count the lines of PAML's option G: the genes' lengths on one line, or a gene's mark for each site."""
-    if not numbered or not _GENES.match(numbered[0][1]):
+    if not lines or not _GENES.match(lines[0]):
         return 0  # option GC takes the codon positions for genes, and needs no line
-    if len(numbered[0][1].split()) > 2:
+    if len(lines[0].split()) > 2:
         return 1
-    marks = accumulate(len(squeeze(line)) for _, line in numbered[1:])
+    marks = accumulate(len(squeeze(line)) for line in lines[1:])
     return next((count for count, total in enumerate(marks, 2) if total >= sites), 1)
 
 
@@ -186,21 +191,22 @@ def _sequential(body: _Body, rule: _NameRule, *, overrun: bool = False) -> tuple
 
 
 def _interleaved(body: _Body, rule: _NameRule) -> tuple[list[Row], int]:
-    count = min(body.taxa, len(body.lines))
+    count, later = min(body.taxa, len(body.lines)), body.later
     heads = [body.head(index, rule) for index in range(count)]
-    later = body.later
     named = len(later) >= count > 0 and all(body.head(later[k], rule)[0] == heads[k][0] for k in range(count))
-    piece = (lambda index: body.head(index, rule)[1]) if named else body.data.__getitem__
+    pieces = (
+        [body.head(index, rule)[1] for index in later] if named else list(filter(None, body.data[count:]))
+    )
     blocks, filled = 0, width(heads[0][1]) if heads else body.sites
     while filled < body.sites and blocks * count < len(later):
-        filled += width(piece(later[blocks * count]))
+        filled += width(pieces[blocks * count])
         blocks += 1
-    used = later[: blocks * count]
+    used = min(blocks * count, len(later))
     rows = [
-        Row(name, start + "".join(map(piece, used[row::count])), body.numbers[row])
+        Row(name, start + "".join(pieces[row:used:count]), body.numbers[row])
         for row, (name, start) in enumerate(heads)
     ]
-    return rows, used[-1] + 1 if used else count
+    return rows, later[used - 1] + 1 if used else count
 
 
 def _misfit(reading: _Reading, body: _Body) -> tuple[int, bool, int]:
@@ -264,9 +270,11 @@ def _check_rest(reading: _Reading, body: _Body, document: Document) -> tuple[str
         return (f"Another data set starts on line {body.numbers[reading.stop]}. Only the first was read.",)
     alphabet = set().union(*(row.text[:10_000] for row in reading.rows[:100]), "-?")
     for index in rest[:2]:
-        for text in (body.data[index], *(body.head(index, rule)[1] for rule in _NAME_RULES.values())):
+        # The end of a line of prose may be a few bases by chance, but hardly a whole line.
+        tails = (body.head(index, rule)[1] for rule in _NAME_RULES.values())
+        for text in (body.data[index], *(tail for tail in tails if len(tail) >= min(body.sites, 10))):
             is_rule = set(text) == {"-"} and len(text) != body.sites
-            if len(text) >= min(body.sites, 10) and set(text) <= alphabet and not is_rule:
+            if set(text) <= alphabet and not is_rule:
                 raise document.error(
                     f"the data go on after the header's {body.taxa} sequences of {body.sites} sites; "
                     "correct the header",

@@ -6,6 +6,7 @@ import io
 import os
 import sys
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -19,6 +20,7 @@ MAX_BYTES = 1 << 30
 
 _CHUNK = 1 << 22
 _GZIP = b"\x1f\x8b"
+_BEST_RATIO = 1032  # the most that deflate can compress
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or an office document",
     b"BZh91AY": "a bzip2 archive",
@@ -53,9 +55,9 @@ class Document:
     def error_at(self, offset: int, message: str) -> InputError:
         return self.error(message, self.text.count("\n", 0, offset) + 1)
 
-    def lines(self) -> list[tuple[int, str]]:
-        """Return the lines that are not blank, each after its number."""
-        return [(number, line) for number, line in enumerate(self.text.split("\n"), 1) if line.strip()]
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Yield the lines that are not blank, each after its number."""
+        return ((number, line) for number, line in enumerate(self.text.split("\n"), 1) if line.strip())
 
 
 def read_text(source: Source) -> str:
@@ -70,8 +72,7 @@ def read_document(source: Source) -> Document:
     try:
         data = _stored_bytes(path, name)
         if data.startswith(_GZIP):
-            with gzip.open(io.BytesIO(data)) as stream:
-                data = _read_all(stream, name)
+            data = _decompress(data, name)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{name}: the gzip data are damaged or cut short; fetch the file again") from None
     except FileNotFoundError:
@@ -111,6 +112,17 @@ def _stored_bytes(path: str, name: str) -> bytes:
     with Path(path).open("rb") as stream:
         if os.fstat(stream.fileno()).st_size > MAX_BYTES:
             raise _too_large(name)
+        return _read_all(stream, name)
+
+
+def _decompress(data: bytes, name: str) -> bytes:
+    # The last four bytes give the size, unless the file is cut short: it is refused in either case.
+    if MAX_BYTES < int.from_bytes(data[-4:], "little") <= _BEST_RATIO * len(data):
+        raise InputError(
+            f"{name}: it is cut short, or decompresses to more than the limit of {MAX_BYTES:,} bytes; "
+            "fetch the file again, or use a part of the data"
+        )
+    with gzip.open(io.BytesIO(data)) as stream:
         return _read_all(stream, name)
 
 

@@ -24,6 +24,12 @@ def test_decompression_stops_at_the_limit(tmp_path, monkeypatch):
     assert "more than the limit" in refusal(text.read_text, tmp_path / "large")
 
 
+def test_a_gzip_file_that_announces_too_much_is_refused_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 1 << 20)
+    (tmp_path / "large").write_bytes(gzip.compress(b"ACGT" * (1 << 19)))
+    assert "decompresses to more than the limit" in refusal(text.read_text, tmp_path / "large")
+
+
 @pytest.mark.parametrize(
     "data",
     [
