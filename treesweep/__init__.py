@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from treesweep.monitoring import status as status
     from treesweep.output import load_result as load_result
     from treesweep.results import Result as Result
+    from treesweep.simulating import simulate as simulate
     from treesweep.testing import test as test
 
 __version__ = "0.1.0"
@@ -37,6 +38,7 @@ _HOMES = {
     "Status": "treesweep.monitoring",
     "fetch": "treesweep.monitoring",
     "status": "treesweep.monitoring",
+    "simulate": "treesweep.simulating",
 }
 __all__ = sorted(_HOMES)
 
