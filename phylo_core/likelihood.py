@@ -41,7 +41,7 @@ class Likelihood:
         )
 
     def fit(self, forest: Forest, effort: Effort = EXACT, *, held: Ints | None = None) -> Fitted:
-        """Fit the branch lengths, starting from the forest's. The branch above `held[tree]` stays as it is."""
+        """Fit the branch lengths, starting from the forest's. That above `held[tree]` stays as it is."""
         lengths, results = np.array(forest.lengths, order="C"), np.empty((len(forest), 3))
         held = np.full(len(forest), -1, np.int32) if held is None else held.astype(np.int32)
         fit = self._engine.fit_heights if self.clock else self._engine.fit_lengths

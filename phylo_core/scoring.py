@@ -49,6 +49,29 @@ class Forest:
         trees = (Tree.from_parents(taxa, *row) for row in zip(self.parents, self.lengths, strict=True))
         return [tree if rooted or tree.parents[0] == tree.root else tree.unrooted() for tree in trees]
 
+    def sums_below(self, tip_values: Ints) -> Ints:
+        """Return [tree, node]: the sum of the values of the tips below each node, wrapping on overflow."""
+        count, width = self.parents.shape
+        sums = np.zeros((count, width + 1), np.int64)  # the last column takes what falls off the root
+        sums[:, : len(tip_values)] = tip_values
+        above = np.full(sums.shape, width)
+        above[:, :-1] = np.where(self.parents < 0, width, self.parents)
+        flat, jump = sums.ravel(), (above + np.arange(count)[:, None] * (width + 1)).ravel()
+        while (jump % (width + 1) != width).any():  # each round doubles the distance that is covered
+            np.add.at(flat, jump, flat.copy())
+            jump = jump[jump]
+        return sums[:, :-1]
+
+    def fingerprints(self, *, rooted: bool) -> Ints:
+        """Return a 64-bit hash of each topology, whatever the numbering of its nodes."""
+        taxa = (self.parents.shape[1] + 1) // 2
+        tips = scramble(np.arange(1, taxa + 1))
+        sides = self.sums_below(tips)[:, taxa:]
+        if not rooted:
+            sides = np.minimum(sides, tips.sum() - sides)
+        hashes: Ints = (scramble(sides) * (self.parents[:, taxa:] >= 0)).sum(axis=1)
+        return hashes
+
     def grafted(
         self, guests: Ints | int, joints: Ints | int, targets: Ints, lengths: Floats | None
     ) -> "Forest":
@@ -63,6 +86,14 @@ class Forest:
             for column, nodes in enumerate((targets, joints, guests)):
                 grown.lengths[rows, nodes] = lengths[:, column]
         return grown
+
+
+def scramble(numbers: Ints) -> Ints:
+    """Hash integers to 64 bits, by the finaliser of SplitMix64."""
+    bits = numbers.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return (bits ^ (bits >> np.uint64(31))).astype(np.int64)
 
 
 @dataclass(frozen=True)

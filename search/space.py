@@ -7,12 +7,12 @@ subtree, to one of a fixed list of branches. The choices are the digits of the r
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
-from phylo_core.scoring import Forest
+from phylo_core.scoring import Forest, scramble
 from phylo_core.tree import DETACHED, ROOT, Tree, members
 from search.protocol import Message
 
@@ -94,9 +94,15 @@ class Space:
             forest, rank = options[[digit]], rank * len(step.targets) + digit
         return rank
 
-    def contains(self, tree: Tree) -> bool:
-        """Return whether the tree has all the constraint's clades."""
-        return not self.clades or set(map(self._restricted, tree.clades())).issuperset(self.clades)
+    def contains(self, forest: Forest) -> Bools:
+        """Return which of these whole trees have all the constraint's clades, comparing 64-bit hashes."""
+        if not self.clades:
+            return np.ones(len(forest), bool)
+        tips, wanted = self._hashes
+        below = forest.sums_below(tips)
+        sides = np.sort(below if self.rooted else np.minimum(below, tips.sum() - below), axis=1)
+        distinct = np.isin(sides, wanted) & (np.diff(sides, axis=1, prepend=0) != 0)
+        return np.asarray(distinct.sum(axis=1) == len(wanted))
 
     def allows(self, clade: int) -> bool:
         """Return whether some tree of the space has this clade."""
@@ -111,17 +117,13 @@ class Space:
 
     def have_clade(self, forest: Forest, clade: int) -> Bools:
         """Return which of these whole trees have the clade."""
-        rows, size = np.arange(len(forest)), clade.bit_count()
-        # The last column takes what falls off the root.
-        below = np.zeros((len(forest), 2 * self.taxa), np.int32)
-        for tip in range(self.taxa):
-            nodes = forest.parents[:, tip]
-            while (nodes >= 0).any():
-                below[rows, nodes] += 1 if clade >> tip & 1 else self.taxa
-                nodes = np.where(nodes < 0, nodes, forest.parents[rows, nodes])
-        found = below[:, :-1] == size
+        size = clade.bit_count()
+        below = forest.sums_below(
+            np.array([1 if clade >> tip & 1 else self.taxa for tip in range(self.taxa)])
+        )
+        found = below == size
         if not self.rooted:
-            found |= below[:, :-1] == (self.taxa - size) * self.taxa
+            found |= below == (self.taxa - size) * self.taxa
         return np.asarray(found.any(axis=1))
 
     def _restricted(self, clade: int, among: int | None = None) -> int:
@@ -142,6 +144,13 @@ class Space:
         present = max(below)
         known = {0, *(self._restricted(clade, present) for clade in clades)}
         return all(self._restricted(clade, present) in known for clade in below)
+
+    @cached_property
+    def _hashes(self) -> tuple[Ints, Ints]:
+        """A random number for each constrained tip, and each clade's sum of them."""
+        tips = scramble(np.arange(self.taxa)) * [self.constrained >> tip & 1 for tip in range(self.taxa)]
+        sums = np.array([tips[members(clade)].sum() for clade in self.clades])
+        return tips, sums if self.rooted else np.minimum(sums, tips.sum() - sums)
 
     @cached_property
     def _plan(self) -> tuple[Ints, list[Step]]:
@@ -181,6 +190,11 @@ class Space:
             children[node] = list(dict.fromkeys(top[tip] for tip in inside))
             top |= dict.fromkeys(inside, node)
         return children
+
+
+@lru_cache(maxsize=64)
+def unpack_space(packed: Message) -> Space:
+    return Space(*packed)
 
 
 def farthest_first(distances: Floats) -> list[int]:

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from phylo_core.errors import InputError as InputError
     from treesweep.checking import CheckResult as CheckResult
     from treesweep.checking import check as check
+    from treesweep.evaluating import evaluate as evaluate
     from treesweep.jobs import cancel_job as cancel_job
     from treesweep.jobs import follow_job as follow_job
     from treesweep.jobs import list_jobs as list_jobs
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from treesweep.monitoring import status as status
     from treesweep.output import load_result as load_result
     from treesweep.results import Result as Result
+    from treesweep.searching import DryRun as DryRun
+    from treesweep.searching import search as search
     from treesweep.simulating import simulate as simulate
     from treesweep.testing import test as test
 
@@ -24,6 +27,9 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `treesweep --help` need not wait for NumPy.
 _HOMES = {
+    "DryRun": "treesweep.searching",
+    "evaluate": "treesweep.evaluating",
+    "search": "treesweep.searching",
     "CheckResult": "treesweep.checking",
     "check": "treesweep.checking",
     "InputError": "phylo_core.errors",

@@ -1,12 +1,25 @@
 """The application that the commands join."""
 
-from typing import Annotated
+import sys
+from typing import Annotated, Any
 
 import typer
 
 import treesweep
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def keywords(context: typer.Context) -> dict[str, Any]:
+    """Return a command's arguments as the keywords of its function in the API."""
+    arguments = dict(context.params)
+    return {"progress": not arguments.pop("quiet")} | arguments
+
+
+def show(result: object) -> None:
+    """Print a result, whatever its taxa are called and whatever the terminal can encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(str(result).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,135 @@
+"""Rearrangements of a binary tree: prune a subtree and regraft it. The nearest regrafts are the NNIs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phylo_core.arrays import Floats, Ints
+from phylo_core.scoring import Forest
+from phylo_core.tree import DETACHED, ROOT, Tree, as_split
+
+
+@dataclass(frozen=True, eq=False)
+class Pruned:
+    """Hosts, each with a detached guest, a spare joint, and the branches nearest to where the guest was."""
+
+    hosts: Forest
+    guests: Ints
+    joints: Ints
+    targets: Ints
+
+
+def count_cuts(taxa: int, *, rooted: bool) -> int:
+    """Cut k takes the subtree below node k. Unrooted, further cuts take all that is above a node."""
+    return 2 * taxa - 1 if rooted else 3 * taxa - 2
+
+
+def prune(tree: Forest, cuts: range | list[int], reach: int, *, rooted: bool) -> Pruned | None:
+    """Make those of the cuts that leave somewhere else to go. Targets are padded to `reach` with -1."""
+    parents, lengths = tree.parents[0].tolist(), tree.lengths[0].tolist()
+    rows = [row for cut in cuts if (row := _prune(parents.copy(), lengths.copy(), cut, reach, rooted))]
+    if not rows:
+        return None
+    above, length, guests, joints, targets = zip(*rows, strict=True)
+    hosts = Forest(np.array(above, np.int32), np.array(length))
+    return Pruned(hosts, *(np.array(column, np.int32) for column in (guests, joints, targets)))
+
+
+def _prune(
+    parents: list[int], lengths: list[float], cut: int, reach: int, rooted: bool
+) -> tuple[list[int], list[float], int, int, list[int]] | None:
+    taxa = (len(parents) + 1) // 2
+    guest = cut if cut < len(parents) else cut - len(parents) + taxa
+    if parents[guest] < 0:
+        return None
+    if cut >= len(parents):
+        guest = _hang_from(guest, parents, lengths)
+    joint, parents[guest] = parents[guest], DETACHED
+    rest = [node for node, parent in enumerate(parents) if parent == joint]
+    if len(rest) == 2:  # the joint was the root of an unrooted tree
+        if rest[1] < taxa:
+            return None
+        parents[rest[0]], parents[rest[1]] = rest[1], ROOT
+        lengths[rest[0]] += lengths[rest[1]]
+    else:
+        parents[rest[0]] = parents[joint]
+        lengths[rest[0]] += lengths[joint]
+    parents[joint] = DETACHED
+    targets = _nearest(parents, rest[0], reach, rooted)
+    return (parents, lengths, guest, joint, targets + [-1] * (reach - len(targets))) if targets else None
+
+
+def _hang_from(node: int, parents: list[int], lengths: list[float]) -> int:
+    """Make the node the root, keeping every node's number. Returns its former parent."""
+    former, below, length = parents[node], ROOT, lengths[node]
+    while node != ROOT:
+        above = parents[node]
+        parents[node], lengths[node], length = below, length, lengths[node]
+        below, node = node, above
+    return former
+
+
+def _nearest(parents: list[int], origin: int, reach: int, rooted: bool) -> list[int]:
+    """List the branches by their distance from the one above `origin`, which is left out."""
+    children: list[list[int]] = [[] for _ in parents]
+    for node, parent in enumerate(parents):
+        if parent >= 0:
+            children[parent].append(node)
+    found, seen = [origin], {origin}
+    for node in found:
+        parent = parents[node]
+        beside = [*children[parent], *[parent] * (rooted or parents[parent] != ROOT)] if parent >= 0 else []
+        fresh = [other for other in children[node] + beside if other not in seen]
+        seen.update(fresh)
+        found += fresh
+        if len(found) > reach:
+            break
+    return found[1 : reach + 1]
+
+
+def random_neighbour(tree: Forest, rng: np.random.Generator, *, rooted: bool) -> Forest:
+    """Return the tree after one random move to a branch close by."""
+    cut = int(rng.integers(count_cuts((tree.parents.shape[1] + 1) // 2, rooted=rooted)))
+    if not (pruned := prune(tree, [cut], 6, rooted=rooted)):
+        return tree
+    target = rng.choice(pruned.targets[pruned.targets >= 0], 1)
+    half, pendant = pruned.hosts.lengths[0, target] / 2, pruned.hosts.lengths[0, pruned.guests]
+    return pruned.hosts.grafted(pruned.guests, pruned.joints, target, np.column_stack([half, half, pendant]))
+
+
+def combine(base: Tree, improved: list[Tree], *, rooted: bool) -> list[Tree]:
+    """Apply together those of the moves, best first, that touch different branches.
+
+    Returns the tree after 2, 4, 8 ... of them and after all, since gains need not add up.
+    """
+    original = _branches(base, rooted)
+    current, added = dict(original), list[int]()
+    stages = []
+    for tree in improved:
+        own = _branches(tree, rooted)
+        gone, new = original.keys() - own.keys(), own.keys() - original.keys()
+        if gone <= current.keys() and all(a & b in (0, a, b) and a != b for a in new for b in added):
+            current = {key: length for key, length in current.items() if key not in gone}
+            current |= {
+                key: t for key, t in own.items() if key in new or (key in current and t != original[key])
+            }
+            added += new
+            stages.append(current)
+    chosen = [
+        stage for count, stage in enumerate(stages, 1) if count.bit_count() == 1 or count == len(stages)
+    ]
+    return [_from_branches(base.taxa, stage, rooted) for stage in chosen[1:]]
+
+
+def _keys(tree: Tree, rooted: bool) -> list[int]:
+    return [clade if rooted else as_split(clade, len(tree.taxa)) for clade in tree.clades()[:-1]]
+
+
+def _branches(tree: Tree, rooted: bool) -> dict[int, float]:
+    return dict(zip(_keys(tree, rooted), tree.lengths[:-1].tolist(), strict=True))
+
+
+def _from_branches(taxa: tuple[str, ...], branches: dict[int, float], rooted: bool) -> Tree:
+    tree = Tree.from_clades(taxa, (key for key in branches if rooted or key.bit_count() < len(taxa) - 1))
+    lengths: Floats = np.array([branches[key] for key in _keys(tree, rooted)] + [0.0])
+    return tree.with_lengths(lengths)
