@@ -1,0 +1,98 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cluster.executor import Progress
+from phylo_core.errors import InputError
+from search.protocol import Best, InlineExecutor, RefusedError
+from tests.cluster import toys
+from tests.cluster.rig import free_port
+from treesweep.progress import Display, duration
+from treesweep.runs import open_run, parse_time
+
+
+@pytest.mark.parametrize("workers", [1, 2, 5])
+def test_any_number_of_threads_gives_the_result_of_one_batch(workers):
+    with open_run(None, {}, workers=workers) as run:
+        assert toys.program(run.executor, 0) == toys.program(InlineExecutor(), 0)
+        assert run.describe() == {"executor": "threads", "workers": workers}
+
+
+def test_a_job_is_built_once_and_items_follow_their_units(tmp_path):
+    job, values = toys.scale_job(tmp_path / "builds"), np.arange(500.0)
+    with open_run(None, {}, workers=2) as run:
+        for name in "ab":
+            phase = toys.phase(
+                toys.scaled_items, 500, name=name, job=job, params=np.ones(2), items=lambda a, b: values[a:b]
+            )
+            assert np.concatenate(run.executor.run(phase)).tolist() == (3 * values + 2).tolist()
+    assert len((tmp_path / "builds").read_text().split()) == 1
+
+
+def test_an_empty_phase_gives_nothing():
+    with open_run(None, {}) as run:
+        assert run.executor.run(toys.sum_phase(0)) is None
+        assert run.executor.run(toys.phase(toys.unit_list, 0)) == []
+
+
+def test_an_error_in_a_batch_reaches_the_caller():
+    with pytest.raises(InputError, match="taxon 'x'"), open_run(None, {}) as run:
+        run.executor.run(toys.phase(toys.bad_input, 10))
+
+
+def test_workers_have_one_blas_thread():
+    with open_run(None, {}, workers=2) as run:
+        assert set(run.executor.run(toys.phase(toys.blas_threads, 1))[0]) <= {1}
+
+
+def test_a_run_on_threads_imports_no_ray_and_no_fsspec(tmp_path):
+    script = (
+        "import sys, treesweep.cli; from tests.cluster.toys import driver; driver(sys.argv[1], '0');"
+        "print(sorted({'ray', 'fsspec'} & set(sys.modules)))"
+    )
+    done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert done.stdout.split() == ["open", "[]"], done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [(90, 90), ("1.5", 1.5), ("90s", 90), ("1h 30m", 5400), ("2D", 172_800), ("12:00:30", 43_230)],
+)
+def test_times_are_read(text, seconds):
+    assert parse_time(text) == seconds
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"workers": 0}, "--workers is 0"),
+        ({"max_time": "soon"}, "--max-time is 'soon'"),
+        ({"max_time": "0s"}, "above zero"),
+        ({"ray": "head"}, "HOST:PORT"),
+        ({"ray": f"127.0.0.1:{free_port()}"}, "cannot reach a Ray cluster"),
+    ],
+)
+def test_bad_options_are_refused_before_the_folder_is_made(tmp_path, options, message):
+    with pytest.raises((InputError, RefusedError), match=message), open_run(tmp_path / "run", {}, **options):
+        pass
+    assert not (tmp_path / "run").exists()
+
+
+def test_the_bar_shows_the_rate_the_time_left_and_the_best_score(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    display = Display(visible=True)
+    display.show(Progress("Scoring", "trees", 2500, 10_000, 100.0, Best(-12.3456, "(a,b,c);")))
+    display.close()
+    assert "2,500 of 10,000 trees, 100/s, 1 min 15 s left, best lnL -12.346" in capsys.readouterr().err
+
+
+def test_durations_have_two_units():
+    assert [duration(time) for time in (0.4, 61, 3700, 90_000)] == [
+        "0 s",
+        "1 min 1 s",
+        "1 h 1 min",
+        "1 d 1 h",
+    ]
