@@ -68,6 +68,7 @@ def test(
             "settings": settings,
             "inputs": inputs,
             "started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(started)),
+            **run.describe(),
         }
         result = conclude(
             findings, sites, questions, executor=run.executor, folder=run.folder, run=about, sitelh=sitelh

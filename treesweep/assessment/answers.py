@@ -9,7 +9,7 @@ from phylo_core.tree import Tree
 
 @dataclass(frozen=True)
 class Support:
-    """A split of the best tree, named by the taxa below its branch, as the tree is printed."""
+    """The split above a node of the best tree. `taxa` is its clade, or if unrooted its smaller side."""
 
     node: int
     taxa: tuple[str, ...]

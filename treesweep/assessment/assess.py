@@ -105,6 +105,8 @@ def _supports(findings: Findings, groups: Ints, resampled: Resampled, replicates
     nodes = {split: node for node, split in splits.node_splits(best, rooted=findings.rooted).items()}
     wins = splits.split_wins(findings.kept.trees, groups, resampled.wins, list(nodes), rooted=findings.rooted)
     p_au, clades = au_from_wins(wins, replicates, resampled.scales), best.clades()
+    if not findings.rooted:
+        clades = [min(clade, clade ^ clades[-1], key=int.bit_count) for clade in clades]
     return [
         Support(node, tuple(best.taxa[tip] for tip in members(clades[node])), won / replicates, p)
         for node, won, p in zip(nodes.values(), wins[FULL_SCALE].tolist(), p_au.tolist(), strict=True)

@@ -1,17 +1,17 @@
 """`treesweep test`."""
 
-import sys
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app
+from treesweep.cli.app import app, keywords, show
 
 
 @app.command()
 def test(
+    context: Context,
     source: Annotated[
         str,
         Argument(
@@ -36,21 +36,4 @@ def test(
     quiet: options.Quiet = False,
 ) -> None:
     """Test trees from their site log-likelihoods, with no refitting."""
-    result = treesweep.test(
-        source,
-        output,
-        trees=trees,
-        replicates=replicates,
-        alpha=alpha,
-        seed=seed,
-        clades=clades,
-        contrasts=contrasts,
-        sitelh=sitelh,
-        workers=workers,
-        ray=ray,
-        max_time=max_time,
-        force=force,
-        progress=not quiet,
-    )
-    encoding = sys.stdout.encoding or "utf-8"
-    print(str(result).encode(encoding, "backslashreplace").decode(encoding))
+    show(treesweep.test(**keywords(context)))

@@ -56,6 +56,10 @@ def best_tree(result: Result) -> Section:
     caption = "The tree is rooted." if result.findings.rooted else "The tree is unrooted."
     if labels := sentences.support_labels(result):
         caption += f" Branches show AU/RELL support in percent, among {sentences.tested_trees(result)}."
+        if result.cut_short or result.findings.method != "exhaustive":
+            caption += " A split that all of those trees have gets 100 without being tested."
+    elif result.twins and len(result.twins[0]) == len(result.ids):
+        caption += " It has no supports, since all the kept trees are its twins."
     return Section(title, [Drawing("best-tree", result.trees[0], labels), caption])
 
 
@@ -76,6 +80,8 @@ def consensus(result: Result) -> Section:
 def ranking(result: Result, rows: int, names: Sequence[str]) -> Table:
     """Return the first rows of trees.tsv, rounded for reading, without the columns that are all NA."""
     columns = {"rank": [str(rank) for rank in result.rank[:rows]], "id": [*map(text_cell, result.ids[:rows])]}
+    if result.assessment:
+        columns["in set"] = ["yes" if value else "no" for value in result.assessment.in_set[:rows]]
     for name in names:
         values = getattr(result, name)
         if values is None or np.isnan(values[0]):
@@ -87,13 +93,9 @@ def ranking(result: Result, rows: int, names: Sequence[str]) -> Table:
             columns[name] = [f"{value:.3f}" for value in shown]
         else:
             columns[name] = [p_value(value) for value in shown]
-    if assessment := result.assessment:
-        columns["in set"] = ["yes" if value else "no" for value in assessment.in_set[:rows]]
-        twins = [
-            f"{first + 1}" if first != row else "" for row, first in enumerate(assessment.twin_of[:rows])
-        ]
-        if any(twins):
-            columns["twin of"] = twins
+    twin_of = result.assessment.twin_of[:rows].tolist() if result.assessment else []
+    if any(twins := [str(first + 1) if first != row else "" for row, first in enumerate(twin_of)]):
+        columns["twin of"] = twins
     return Table(list(columns), list(zip(*columns.values(), strict=True)), (1,))
 
 

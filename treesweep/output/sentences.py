@@ -24,15 +24,16 @@ def answer(result: Result) -> str:
         return f"{which} has {lnl}, and no other was kept to test it against."
     size, confidence = len(result.confidence_set), percent(1 - result.questions.alpha)
     best = f"the best of {counted(result.topologies, 'topology', 'topologies')} ({lnl})"
-    among = "" if len(result.ids) == result.topologies else f", among the {len(result.ids):,} tested"
+    all_tested, tested = len(result.ids) == result.topologies, f"the {len(result.ids):,} trees tested"
     if size == 1:
+        among = "" if all_tested else f", among {tested}"
         return (
             f"One tree, {best}, is alone in the {confidence} confidence set of the {set_test(result)}{among}."
         )
     least = "at least " if result.cut_short else ""
     return (
         f"The data cannot tell {best} from {least}{counted(size - 1, 'other')}: the {confidence} confidence "
-        f"set of the {set_test(result)} holds {size:,} trees{among}."
+        f"set of the {set_test(result)} holds {size:,} {'trees' if all_tested else 'of ' + tested}."
     )
 
 
@@ -46,9 +47,11 @@ def warnings(result: Result) -> list[str]:
         return [f"Why it stopped: {result.partial.rstrip('.')}. Repeat the command to resume the run."]
     found = []
     if result.cut_short:
+        # Star decomposition ends with three trees, whatever --keep says.
+        remedy = "Use another --method." if result.findings.method == "star" else "Raise --keep."
         found.append(
             "The confidence set is cut short: trees at the end of those kept are not yet rejected, so others "
-            "may belong in it, and the consensus and supports may claim too much. Raise --keep."
+            f"may belong in it, and the consensus and supports may claim too much. {remedy}"
         )
     if result.findings.method in ("star", "stepwise"):
         found.append(

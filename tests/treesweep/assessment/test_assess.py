@@ -74,6 +74,18 @@ def test_a_set_that_reaches_the_last_kept_tree_is_cut_short(topologies, trails_b
     assert ("Raise --keep" in " ".join(str(result).split())) == cut
 
 
+def test_star_decomposition_cannot_keep_more():
+    text = " ".join(str(concluded(*four_trees(method="star", topologies=14), alpha=0.001)).split())
+    assert "cut short" in text and "Use another --method" in text and "--keep" not in text
+
+
+def test_twins_alone_give_no_supports():
+    values, sites = random_values(1)
+    result = concluded(make_findings(values[[0, 0]], sites, TREES[:2]), sites)
+    assert (result.supports, result.consensus) == ((), "((A,B),C,D,E);")
+    assert "all the kept trees are its twins" in " ".join(str(result).split())
+
+
 def test_a_splits_support_is_that_of_the_trees_that_have_it():
     result = concluded(*four_trees(), replicates=2000)
     supports = {split.taxa: split for split in result.supports}
