@@ -85,11 +85,12 @@ def _tips(tree: Tree, process: Process, sites: int, rng: np.random.Generator) ->
     rates, classes = _rates(process, sites, rng)
     if model.family.clock:
         return _ordered_tips(tree, model, rates[classes], rng)
-    states = np.empty((len(tree.parents), sites), np.int64)
-    states[tree.root] = _choose(np.broadcast_to(model.chain.root, (sites, len(model.chain.root))), rng)
+    states, size = np.empty((len(tree.parents), sites), np.int64), len(model.chain.q)
+    states[tree.root] = _choose(model.chain.root[:, None], sites, rng)
     for node in reversed(range(tree.root)):
         transitions = model.chain.transition(tree.lengths[node] * rates)
-        states[node] = _choose(transitions[classes, states[tree.parents[node]]], rng)
+        chances = transitions.reshape(-1, size).take(classes * size + states[tree.parents[node]], axis=0)
+        states[node] = _choose(chances.T, sites, rng)
     return states[: len(tree.taxa)]
 
 
@@ -114,17 +115,20 @@ def _rates(process: Process, sites: int, rng: np.random.Generator) -> tuple[Floa
     model = process.model
     if not process.continuous:
         rates, shares = model.rate_classes
-        return rates, _choose(np.broadcast_to(shares, (sites, len(shares))), rng)
+        return rates, _choose(shares[:, None], sites, rng)
     varying = 1 - sum(model.invariant)
     mean = (model.speed[0] if model.speed else 1) / varying
     rates = rng.gamma(model.shape[0], mean / model.shape[0], sites) * (rng.random(sites) < varying)
     return rates, np.arange(sites)
 
 
-def _choose(chances: Floats, rng: np.random.Generator) -> Ints:
-    """Draw a column for each row."""
-    bounds = chances.cumsum(axis=1)
-    return np.asarray((bounds[:, :-1] <= rng.random((len(chances), 1)) * bounds[:, -1:]).sum(axis=1))
+def _choose(chances: Floats, sites: int, rng: np.random.Generator) -> Ints:
+    """Draw an outcome for each site, from `chances[outcome, site]` or one column for all."""
+    left, outcomes = rng.random(sites), np.zeros(sites, np.int64)
+    for chance in chances[:-1]:
+        left -= chance
+        outcomes += left >= 0
+    return outcomes
 
 
 def _alphabet(text: str, states: int | None) -> Alphabet:

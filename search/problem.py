@@ -14,6 +14,7 @@ from phylo_core.formats.newick import write_newick
 from phylo_core.joining import neighbour_joining, rough_distances, upgma
 from phylo_core.likelihood import Likelihood
 from phylo_core.models import Models, parse_models
+from phylo_core.parsimony import Costs, Parsimony
 from phylo_core.patterns import Patterns
 from phylo_core.scoring import Forest, Scorer
 from phylo_core.tree import Tree
@@ -35,12 +36,18 @@ class Bench:
             return self._scorers(criterion)
 
     def _build(self, criterion: Message) -> Scorer:
+        if criterion[0] == "parsimony":
+            return Parsimony(self.patterns, Costs.unpack(criterion[1]))
         _, model, clock = criterion
         return Likelihood(self.patterns, parse_models(model, self.patterns), clock=clock)
 
 
 def likelihood_criterion(model: str, *, clock: bool) -> Message:
     return "likelihood", model, clock
+
+
+def parsimony_criterion(costs: Costs) -> Message:
+    return "parsimony", costs.pack()
 
 
 def bench_job(patterns: Patterns) -> Job:

@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cluster.submission import JobInfo as JobInfo
     from phylo_core.errors import InputError as InputError
+    from treesweep.ancestral import AncestorResult as AncestorResult
+    from treesweep.ancestral import ancestors as ancestors
     from treesweep.checking import CheckResult as CheckResult
     from treesweep.checking import check as check
+    from treesweep.choosing import ModelChoice as ModelChoice
+    from treesweep.choosing import models as models
     from treesweep.evaluating import evaluate as evaluate
     from treesweep.jobs import cancel_job as cancel_job
     from treesweep.jobs import follow_job as follow_job
@@ -17,16 +21,24 @@ if TYPE_CHECKING:
     from treesweep.monitoring import fetch as fetch
     from treesweep.monitoring import status as status
     from treesweep.output import load_result as load_result
+    from treesweep.pairwise import DistanceResult as DistanceResult
+    from treesweep.pairwise import distances as distances
+    from treesweep.parsimonious import ParsimonyResult as ParsimonyResult
+    from treesweep.parsimonious import parsimony as parsimony
     from treesweep.results import Result as Result
     from treesweep.searching import DryRun as DryRun
     from treesweep.searching import search as search
     from treesweep.simulating import simulate as simulate
+    from treesweep.studies import StudyResult as StudyResult
+    from treesweep.studies import study as study
     from treesweep.testing import test as test
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `treesweep --help` need not wait for NumPy.
 _HOMES = {
+    "ModelChoice": "treesweep.choosing",
+    "models": "treesweep.choosing",
     "DryRun": "treesweep.searching",
     "evaluate": "treesweep.evaluating",
     "search": "treesweep.searching",
@@ -45,6 +57,14 @@ _HOMES = {
     "fetch": "treesweep.monitoring",
     "status": "treesweep.monitoring",
     "simulate": "treesweep.simulating",
+    "DistanceResult": "treesweep.pairwise",
+    "distances": "treesweep.pairwise",
+    "AncestorResult": "treesweep.ancestral",
+    "ancestors": "treesweep.ancestral",
+    "ParsimonyResult": "treesweep.parsimonious",
+    "parsimony": "treesweep.parsimonious",
+    "StudyResult": "treesweep.studies",
+    "study": "treesweep.studies",
 }
 __all__ = sorted(_HOMES)
 

@@ -1,12 +1,20 @@
-"""Plain text for the commands that need no journal: tables, single files and folders of them."""
+"""The plain output of the smaller commands: tables, records, and files that are never lost."""
 
+import json
+import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from cluster.storage import Folder, LocalFolder, open_folder
 from phylo_core.errors import InputError
 from treesweep.runs import storage_as_refusal
+
+FORMAT = 1
+"""The version of a record, and of the files beside it."""
 
 
 def save_file(path: str | Path, text: str, *, force: bool) -> None:
@@ -15,17 +23,47 @@ def save_file(path: str | Path, text: str, *, force: bool) -> None:
     save_files(LocalFolder(Path(path).parent), {Path(path).name: text}, force=force)
 
 
-def save_files(output: str | Path | Folder, files: Mapping[str, str], *, force: bool) -> None:
-    """Write the files, unless one of them is there with other content."""
+def save_files(
+    output: str | Path | Folder, files: Mapping[str, str], *, force: bool, stale: Iterable[str] = ()
+) -> None:
+    """Write the files, unless one is there with other content. Those in `stale` must not outlast them."""
     with storage_as_refusal():
         folder = output if isinstance(output, Folder) else open_folder(output)
-        for name, text in files.items():
-            if not force and folder.exists(name) and folder.read(name) != text.encode():
+        for name in [] if force else [*files, *stale]:
+            if folder.exists(name) and folder.read(name) != files.get(name, "").encode():
                 raise InputError(
                     f"{folder.url}/{name} holds other results; write elsewhere, or add --force to replace it"
                 )
+        for name in set(stale) - set(files):
+            folder.remove(name)
         for name, text in files.items():
             folder.write(name, text.encode())
+
+
+def record_text(fields: Mapping[str, Any]) -> str:
+    """Return JSON, in which a number that is not finite is null."""
+    return json.dumps({"format": FORMAT, **_jsonable(fields)}, indent=1, allow_nan=False) + "\n"
+
+
+def load_record(folder: Folder, name: str) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads(folder.read(name))
+        version = record.pop("format")
+    except (ValueError, KeyError, TypeError, AttributeError):
+        version = None
+    if version != FORMAT:
+        raise InputError(f"{folder.url}/{name} is damaged or of another version; add --force to start again")
+    return record
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return _jsonable(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def tsv(rows: Iterable[Sequence[str]]) -> str:

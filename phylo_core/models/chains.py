@@ -32,9 +32,12 @@ class Chain:
     def transition(self, time: Floats) -> Floats:
         """Return P[..., from, to] for each time."""
         t = np.asarray(time)[..., None]
-        factorials = np.array([math.factorial(int(power)) for power in self.powers], float)
-        poisson = np.exp(self.exponents * t) * t**self.powers / factorials
-        terms = np.where(self.powers == 0, np.expm1(self.exponents * t), poisson)
+        terms = np.expm1(self.exponents * t)
+        if self.powers.any():
+            factorials = np.array([math.factorial(int(power)) for power in self.powers], float)
+            terms = np.where(
+                self.powers == 0, terms, np.exp(self.exponents * t) * t**self.powers / factorials
+            )
         return np.maximum(np.eye(len(self.q)) + np.tensordot(terms, self.basis, 1), 0)
 
 
@@ -51,7 +54,7 @@ def non_reversible(rates: Floats) -> Chain:
     for nudge in (0.0, 1e-7, 1e-6, 1e-5):
         # Where two eigenvalues meet, the eigenvectors may not span the space. A nudge parts them.
         q = _generator(rates * (1 + nudge * np.cos(np.arange(rates.size)).reshape(rates.shape)))
-        stationary = np.linalg.solve(q.T + 1, np.ones(len(q)))
+        stationary = np.linalg.solve(q.T + 1, np.ones(len(q))).astype(float)
         q = _scaled(q, stationary)
         values, vectors = np.linalg.eig(q)
         if np.isrealobj(values) and np.linalg.cond(vectors) < 1e7:
@@ -80,7 +83,8 @@ def ordered(states: int, *, any_root: bool, open_ended: bool) -> Chain:
 
 
 def _generator(rates: Floats) -> Floats:
-    return rates - np.diag(rates.sum(axis=1))
+    generator: Floats = rates - np.diag(rates.sum(axis=1))
+    return generator
 
 
 def _scaled(q: Floats, frequencies: Floats) -> Floats:

@@ -63,3 +63,6 @@ Contrasts = Annotated[
     ),
 ]
 Sitelh = Annotated[bool, Option("--sitelh", help="Write sites.sitelh even if it is larger than 200 MB.")]
+OptionalOutput = Annotated[
+    str | None, Option("-o", "--output", metavar="DIR", help="A folder for the files. Default: write none.")
+]

@@ -1,0 +1,85 @@
+"""Runs replicates, and sums what the methods make of them.
+
+A unit is a fixed run of one condition's replicates, and each replicate has a seed of its own, so the sums
+do not depend on how units fall into batches.
+"""
+
+import hashlib
+import json
+
+import numpy as np
+
+from phylo_core.arrays import Floats
+from phylo_core.errors import InputError
+from phylo_core.patterns import compress
+from phylo_core.simulation import evolve
+from search.protocol import Batch, Message
+from treesweep.studies.plan import Condition, Plan, within
+from treesweep.studies.replicates import TESTS, Answers, Method, Replicates
+
+COUNTS = ("correct", "sole", "found", "answered", *TESTS, *(f"tried_{test}" for test in TESTS))
+"""The first columns of a method's sums. The lengths of the true branches follow."""
+
+
+def rehearse(plan: Plan) -> None:
+    """Try each method once on each model's data, so that a mistake is named before the work starts."""
+    for condition in {condition.model: condition for condition in reversed(plan.conditions)}.values():
+        with within(str(condition)):
+            (replicates,) = draw(plan, condition, range(1))
+        for name, method in condition.methods.items():
+            with within(f"method {name!r} on {condition}"):
+                method(replicates)
+
+
+def run_batch(plan: Plan, batch: Batch) -> Message:
+    """Return the sums [method, column] of each unit."""
+    sums = []
+    for unit in range(batch.start, batch.stop):
+        place, part = divmod(unit, plan.units_per_condition)
+        condition = plan.conditions[place]
+        groups = draw(plan, condition, range(part * plan.unit, min((part + 1) * plan.unit, plan.replicates)))
+        rows = [
+            [_try(method, group, plan.alpha) for method in condition.methods.values()] for group in groups
+        ]
+        sums.append(np.sum(rows, axis=0))
+    return sums
+
+
+def draw(plan: Plan, condition: Condition, numbers: range) -> list[Replicates]:
+    """Simulate replicates, grouped by their alphabets, which differ only under an ordered model.
+
+    A seed follows the condition's names, so adding a condition leaves the others as they were.
+    """
+    names = json.dumps([condition.tree, condition.model, condition.sites]).encode()
+    own, tree = int.from_bytes(hashlib.sha256(names).digest()[:8]), condition.truth.tree
+    rngs = [np.random.default_rng([plan.seed, own, number]) for number in numbers]
+    each = [compress(evolve(tree, condition.process, condition.sites, rng)) for rng in rngs]
+    replicates = Replicates(
+        condition.truth, each, np.array([rng.permutation(len(tree.taxa)) for rng in rngs])
+    )
+    sizes = np.array([len(patterns.alphabet.states) for patterns in each])
+    return [replicates[np.flatnonzero(sizes == size).tolist()] for size in np.unique(sizes)]
+
+
+def _try(method: Method, replicates: Replicates, alpha: float) -> Floats:
+    """A replicate whose data, unlike the rehearsal's, do not suit the method goes unanswered."""
+    try:
+        return judge(method(replicates), replicates, alpha)
+    except InputError:
+        if len(replicates) == 1:
+            return np.zeros(len(COUNTS) + len(replicates.truth.branches))
+    return np.asarray(
+        np.sum([_try(method, replicates[[row]], alpha) for row in range(len(replicates))], axis=0)
+    )
+
+
+def judge(answers: Answers, replicates: Replicates, alpha: float) -> Floats:
+    """Return a method's sums over the replicates. A true tree that is one of k tied counts 1/k."""
+    right, lengths = replicates.truth.match(answers.forest)
+    tied = np.bincount(answers.owners, minlength=len(replicates))
+    hits = np.bincount(answers.owners[right], minlength=len(replicates))
+    shares = hits / np.maximum(tied, 1)
+    counts = [shares.sum(), (shares == 1).sum(), (hits > 0).sum(), (tied > 0).sum()]
+    counts += [(answers.wrong_p.get(test, np.ones(1)) < alpha).sum() for test in TESTS]
+    counts += [len(answers.wrong_p.get(test, ())) for test in TESTS]
+    return np.hstack([counts, (lengths[right] / hits[answers.owners[right], None]).sum(axis=0)])
