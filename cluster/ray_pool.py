@@ -142,16 +142,22 @@ def _entry_point(expected: str) -> Callable[..., Any]:
 
 
 def _outcome(future: Future[Any]) -> Outcome:
+    try:
+        if failure := future.exception():
+            return _mishap(failure)
+        answer = future.result()
+        return RefusedError(answer) if isinstance(answer, str) else Done(*wire.decode(answer))
+    except Exception as error:  # raised in a callback, it would leave the driver waiting for ever
+        return error
+
+
+def _mishap(error: BaseException) -> Outcome:
     from ray import exceptions
 
-    error = future.exception()
-    if error is None:
-        answer = future.result()
-        return RefusedError(answer) if isinstance(answer, str) else Done(*answer)
     if isinstance(error, exceptions.RayTaskError):
         if not isinstance(error.cause, exceptions.RayError):
             cause: BaseException = error.cause
-            cause.add_note(f"On the worker:\n{error.traceback_str}")
+            cause.add_note(f"On the worker:\n{error}")
             return cause
         error = error.cause
     if isinstance(error, exceptions.OutOfMemoryError):

@@ -36,17 +36,34 @@ def check_reachable(address: str) -> None:
         raise RefusedError(
             f"--ray is {address!r}; give local, auto or the head's HOST:PORT, such as head:6379"
         )
-    check_listening(host.strip("[]"), int(port), f"a Ray cluster at {address}")
+    with connect(host.strip("[]"), int(port), f"a Ray cluster at {address}") as connection:
+        if os.environ.get("RAY_USE_TLS", "0").lower() in ("0", "false") and not _speaks_grpc(connection):
+            raise RefusedError(
+                f"what listens at {address} is not a Ray head; give the port of `ray start --head`, "
+                "usually 6379, or use `treesweep submit` for the dashboard's"
+            )
 
 
-def check_listening(host: str, port: int, what: str) -> None:
+def connect(host: str, port: int, what: str) -> socket.socket:
     try:
-        socket.create_connection((host, port), _CONNECT_SECONDS).close()
+        return socket.create_connection((host, port), _CONNECT_SECONDS)
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise RefusedError(
             f"cannot reach {what}: {cause}; check the address and that the head is running"
         ) from error
+
+
+def _speaks_grpc(connection: socket.socket) -> bool:
+    """Open HTTP/2, to which a server's first answer is a frame of type 4 (RFC 9113, section 3.4)."""
+    try:
+        connection.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")
+        with connection.makefile("rb") as answer:
+            return answer.read(4)[3:] == b"\x04"
+    except TimeoutError:  # a busy head gets the benefit of the doubt
+        return True
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -78,7 +95,12 @@ def _start_private(stack: ExitStack, cpus: int) -> None:
     # Where clusters are enabled, Ray swaps loopback for a routable address. It read the variable on import.
     stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
     ray_constants.ENABLE_RAY_CLUSTER = False
-    private = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    private = {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        # At Ray's usual priority, workers starve beside any other program, as threads would not.
+        "RAY_worker_niceness": "0",
+    }
     stack.enter_context(environment(private))
     # Packages installed with `pip install --user` must stay in sight of the workers.
     with environment({"HOME": home, "PYTHONUSERBASE": site.getuserbase()}):
@@ -99,7 +121,7 @@ def _start_private(stack: ExitStack, cpus: int) -> None:
 
 def _join(stack: ExitStack, address: str) -> None:
     from ray._private.services import get_ray_address_from_environment
-    from ray.exceptions import AuthenticationError
+    from ray.exceptions import AuthenticationError, RayError
 
     if address == "auto":
         try:
@@ -109,20 +131,33 @@ def _join(stack: ExitStack, address: str) -> None:
                 "no Ray is running on this machine; start one with `ray start`, or use --ray local"
             ) from error
         check_reachable(address)
-    # Something listens there, so a head that does not answer soon is not a head.
-    patience = {"RAY_py_gcs_connect_timeout_s": "10", "RAY_gcs_rpc_server_connect_timeout_s": "5"}
     try:
-        with environment({name: os.environ.get(name, value) for name, value in patience.items()}):
-            _init(stack, address)
+        _greet(address)
+        _init(stack, address)
     except AuthenticationError as error:
         raise RefusedError(
             f"the Ray cluster at {address} needs its authentication token; {TOKEN_REMEDY}"
         ) from error
-    except (OSError, RuntimeError, ValueError) as error:
+    except (OSError, RayError, RuntimeError, ValueError) as error:
         raise RefusedError(
             f"cannot join the Ray cluster at {address}: {first_line(error.__cause__ or error)}; "
             "run treesweep on one of its nodes, with the same Ray and Python, or use `treesweep submit`"
         ) from error
+
+
+def _greet(address: str) -> None:
+    """Ask the head once. `ray.init` would ask twenty times, and its C++ would print each failure."""
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
+
+    forget_token()
+    stderr = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        GcsClient(address=address)
+    finally:
+        os.dup2(stderr, 2)
+        os.close(stderr)
 
 
 def _init(stack: ExitStack, address: str, **options: Any) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from cluster.pool import environment
-from cluster.ray_session import TOKEN_REMEDY, check_listening, first_line, forget_token
+from cluster.ray_session import TOKEN_REMEDY, connect, first_line, forget_token
 from search.protocol import RefusedError, RunError
 
 ADDRESS_VARIABLE = "RAY_API_SERVER_ADDRESS"
@@ -53,7 +53,7 @@ class JobServer:
         self.url, host, port = _locate(address or os.environ.get(ADDRESS_VARIABLE) or "127.0.0.1")
         if not (find_spec("requests") and find_spec("aiohttp")):
             raise RefusedError("jobs need Ray's client packages; install treesweep with its `jobs` extra")
-        check_listening(host, port, f"a Ray Jobs server at {self.url}")
+        connect(host, port, f"a Ray Jobs server at {self.url}").close()
         # Ray prefers the variables to the address that it is given.
         with environment({ADDRESS_VARIABLE: self.url}), self._explained():
             from ray.job_submission import JobSubmissionClient

@@ -23,8 +23,8 @@ def version() -> str:
     return metadata.version("treesweep")
 
 
-def run(request: bytes, job: Any, params: Any, items: Any) -> tuple[bytes, float]:
-    """Return a batch's encoded result and the seconds of its work. The last three hold encoded messages."""
+def run(request: bytes, job: Any, params: Any, items: Any) -> bytes:
+    """Return a batch's encoded result and the seconds of its work. All that comes and goes is encoded."""
     order = wire.decode(request)
     work = wire.named_function(order["work"])
     _hold_blas()
@@ -32,7 +32,8 @@ def run(request: bytes, job: Any, params: Any, items: Any) -> tuple[bytes, float
     _hold_blas()
     batch = Batch(order["start"], order["stop"], _decode(params), _decode(items))
     began = time.perf_counter()
-    return wire.encode(work(context, batch)), time.perf_counter() - began
+    # Ray passes bytes as they are, and would pickle anything else.
+    return wire.encode([wire.encode(work(context, batch)), time.perf_counter() - began])
 
 
 def _context(digest: str, job: Any) -> Any:

@@ -143,6 +143,7 @@ class Cluster:
             "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
             "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_worker_niceness": "0",
             **variables,
         }
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
