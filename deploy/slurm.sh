@@ -32,9 +32,9 @@ unset RAY_ADDRESS
 trap 'rm -rf "$RAY_TMPDIR"' EXIT
 
 driver="" time_is_up=""
-trap 'time_is_up=1; [[ -z $driver ]] || kill -TERM "$driver" || true' USR1
+trap 'time_is_up=1; kill -TERM "$driver" 2>/dev/null || true' USR1
 # SLURM itself requeues a job that it preempts. The script only has to outlive the driver's last save.
-trap '[[ -z $driver ]] || kill -TERM "$driver" || true' TERM
+trap 'kill -TERM "$driver" 2>/dev/null || true' TERM
 
 # Ray does not see the allocation, so each node is told its share. Free ports let jobs share a node.
 start_ray() {

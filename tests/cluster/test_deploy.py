@@ -6,6 +6,7 @@ import shlex
 import shutil
 import socket
 import subprocess
+import time
 import tomllib
 
 import jsonschema
@@ -16,7 +17,7 @@ import yaml
 import treesweep
 from tests.cluster.hosts import Hosts
 from tests.cluster.rig import TOOLS
-from tests.cluster.searches import LONG, results, scored, until_work_is_saved
+from tests.cluster.searches import LONG, results, scored
 from tests.support import PROJECT, shared
 from treesweep.cli import app
 
@@ -29,7 +30,6 @@ AuthType=auth/none
 CredType=cred/none
 ProctrackType=proctrack/linuxproc
 SlurmdParameters=config_overrides
-SchedulerParameters=requeue_delay=1
 StateSaveLocation={home}
 SlurmctldPidFile={home}/slurmctld.pid
 SlurmdPidFile={home}/%n.pid
@@ -99,22 +99,21 @@ def test_the_slurm_script_requeues_itself_and_resumes(undisturbed, tmp_path):
         pytest.skip("this starts a SLURM of its own, which needs slurmctld, slurmd, slurm-client and root")
     conf, log, run = tmp_path / "slurm.conf", tmp_path / "job.log", tmp_path / "run"
     conf.write_text(SLURM_CONF.format(host=socket.gethostname().partition(".")[0], home=tmp_path))
+    # No cgroup is used, but slurmd would look for systemd under any other setting.
+    (tmp_path / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
     with Hosts(SLURM_CONF=str(conf)) as site:
         on_site = site.add_host(1)
 
         def slurm(*command):
-            process = site.spawn([*on_site, *command])
-            process.succeeds()
-            return process.output.strip()
+            time.sleep(0.3)  # it is called in loops, which must leave the cores to the search
+            return subprocess.check_output([*on_site, *command], env=site.env, text=True).strip()
 
         controller = site.spawn([*on_site, "slurmctld", "-D", "-i"])
-        for node in ("node1", "node2"):
-            site.spawn([*on_site, "slurmd", "-D", "-N", node])
-        controller.until(lambda: slurm("sinfo", "-ho", "%D %t") == "2 idle", "the nodes registered")
+        nodes = [site.spawn([*on_site, "slurmd", "-D", "-N", name]) for name in ("node1", "node2")]
+        nodes[0].until(lambda: slurm("sinfo", "-ho", "%D %t") == "2 idle", "the nodes registered")
         script = [DEPLOY / "slurm.sh", *LONG, "-o", run, "--force"]
         job = slurm("sbatch", "--parsable", "--nodes=2", f"--output={log}", *script)
-        until_work_is_saved(controller, run)
-        controller.until(lambda: treesweep.status(run).workers == 2, "both nodes joined")
+        controller.until(lambda: scored(run) and treesweep.status(run).workers == 2, "both nodes joined")
 
         # This is the signal that SLURM sends two minutes before the time limit.
         slurm("scancel", "--batch", "--signal=USR1", job)
