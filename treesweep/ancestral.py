@@ -149,7 +149,9 @@ def _states(found: Ancestry, model: Model, own: str) -> tuple[Ints, tuple[str, .
     numbers = np.arange(len(model.chain.q)) - model.chain.first
     in_data = (numbers >= 0) & (numbers < len(own))
     kept = np.union1d(np.flatnonzero(in_data | (found.marginal.max(axis=(0, 1)) > _NEGLIGIBLE)), found.joint)
-    names = [own[n] if 0 <= n < len(own) else f"{n}{'+' * (n == numbers[-1])}" for n in numbers.tolist()]
+    names = [
+        own[n] if 0 <= n < len(own) else f"{n}+" if n == numbers[-1] else str(n) for n in numbers.tolist()
+    ]
     return kept, tuple(names[state] for state in kept)
 
 

@@ -34,7 +34,8 @@ def simulate(
     if len(trees) > 1:
         raise InputError(f"{what}: there are {len(trees):,} trees; give one")
     check_lengths(trees[0], what)
-    if not 1 <= sites <= (most := _MOST_CELLS // len(trees[0].taxa)):
+    most = _MOST_CELLS // len(trees[0].taxa)
+    if not 1 <= sites <= most:
         raise InputError(f"--sites is {sites}; give from 1 to {most:,}")
     if seed < 0:
         raise InputError(f"--seed is {seed}; give 0 or more")
