@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -79,9 +78,3 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
         for row in rows
     )
     return "\n".join(lines)
-
-
-def show(result: object) -> None:
-    """Print a result, whatever characters the terminal lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(str(result).encode(encoding, "backslashreplace").decode(encoding))

@@ -9,6 +9,7 @@ from phylo_core.changes import count_changes, dynamic_costs, goldman_lnl, reweig
 from phylo_core.formats.newick import parse_newick
 from phylo_core.parsimony import Costs, Parsimony
 from phylo_core.scoring import EXACT, Forest
+from search.moves import count_cuts, prune
 from search.space import Space
 from tests.histories import cheapest_histories, patterns_of, random_sequences
 from tests.phylo_core.strategies import trees
@@ -69,6 +70,19 @@ def test_placing_a_guest_scores_the_grown_tree(costs):
     scores = scorer.place(hosts, np.full(len(hosts), last.guest), targets, EXACT)[0]
     assert scores[:, :-1].ravel().tolist() == scorer.fit(space.unrank(np.arange(space.size))).scores.tolist()
     assert (scores[:, -1] == -np.inf).all()
+
+
+@given(any_costs, st.integers(0, 10**4))
+def test_placing_a_pruned_subtree_scores_the_rearranged_tree(costs, rank):
+    scorer = Parsimony(patterns_of(random_sequences("abcdefg", "ACGTN", 70, rank)), costs)
+    space, rooted = Space(tuple(range(7)), costs.rooted), costs.rooted
+    cut = prune(
+        space.unrank(np.array([rank % space.size])), range(count_cuts(7, rooted=rooted)), 14, rooted=rooted
+    )
+    rows, columns = np.nonzero(cut.targets >= 0)
+    moved = cut.hosts[rows].grafted(cut.guests[rows], cut.joints[rows], cut.targets[rows, columns], None)
+    scores = scorer.place(cut.hosts, cut.guests, cut.targets, EXACT)[0]
+    assert scores[rows, columns].tolist() == scorer.fit(moved).scores.tolist()
 
 
 def test_constant_data_need_no_steps():

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app
+from treesweep.cli.app import app, show
 
 
 @app.command()
@@ -28,8 +28,6 @@ def ancestors(
     force: options.Force = False,
 ) -> None:
     """Reconstruct the states at a tree's interior nodes."""
-    from treesweep.plain import show
-
     result = treesweep.ancestors(
         alignment,
         tree,

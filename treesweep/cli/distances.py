@@ -6,7 +6,7 @@ from typer import Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app
+from treesweep.cli.app import app, show
 
 
 @app.command()
@@ -35,8 +35,6 @@ def distances(
     force: options.Force = False,
 ) -> None:
     """Measure pairwise distances, join them into trees, and test the interior branches."""
-    from treesweep.plain import show
-
     result = treesweep.distances(
         alignment,
         output,

@@ -6,7 +6,7 @@ from typer import Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app
+from treesweep.cli.app import app, show
 
 
 @app.command()
@@ -38,8 +38,6 @@ def parsimony(
     quiet: options.Quiet = False,
 ) -> None:
     """Find the trees that need the fewest changes."""
-    from treesweep.plain import show
-
     result = treesweep.parsimony(
         alignment,
         output,

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app
+from treesweep.cli.app import app, show
 
 
 @app.command()
@@ -26,8 +26,6 @@ def study(
     quiet: options.Quiet = False,
 ) -> None:
     """Find by simulation how often each method recovers a known tree."""
-    from treesweep.plain import show
-
     result = treesweep.study(
         source,
         output,

@@ -73,6 +73,8 @@ def read_plan(source: Source | Mapping[str, Any], *, replicates: int | None, see
         name, table = "the study", dict(source)
     elif isinstance(source, str | os.PathLike):
         document = read_document(source)
+        if document.notes:  # the encoding had to be guessed
+            raise document.error("this is not UTF-8 text, as TOML must be; save it as UTF-8")
         try:
             name, table = document.name, tomllib.loads(document.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -103,7 +105,7 @@ def within(place: str) -> Iterator[None]:
 
 def _plan(table: dict[str, Any]) -> Plan:
     _check_keys(table, _KEYS)
-    if table.get("format", FORMAT) != FORMAT:
+    if _whole(table.get("format", FORMAT), "format", 1, 10**6) != FORMAT:
         raise InputError(f"its format is {table['format']!r}, and this treesweep reads {FORMAT}; upgrade")
     continuous = _choice(table, "gamma", ("continuous", "discrete")) == "continuous"
     lengths = table["sites"] if isinstance(table.get("sites"), list) else [table.get("sites", 1000)]
@@ -206,7 +208,7 @@ def _text(value: Any, what: str) -> str:
 
 def _whole(value: Any, what: str, least: int, most: int) -> int:
     if type(value) is not int or not least <= value <= most:
-        raise InputError(f"{what} is {value!r}; give a whole number from {least} to {most:,}")
+        raise InputError(f"{what} is {value!r}; give a whole number from {least} to {most:,}, without quotes")
     return value
 
 

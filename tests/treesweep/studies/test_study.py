@@ -185,11 +185,14 @@ def test_mistakes_are_named_before_any_work(tmp_path, changes, words):
     assert not (tmp_path / "out").exists()
 
 
-def test_the_command_names_the_line_of_bad_toml(tmp_path):
-    (tmp_path / "study.toml").write_text("sites = 10\ntitle = unquoted\n")
+@pytest.mark.parametrize(
+    ("content", "words"), [(b"sites = 10\ntitle = unquoted\n", "line 2"), (b'title = "\xcc\xe0"', "UTF-8")]
+)
+def test_the_command_refuses_bad_toml_in_one_line(tmp_path, content, words):
+    (tmp_path / "study.toml").write_bytes(content)
     done = run_command("study", tmp_path / "study.toml")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "line 2" in done.stderr
+    assert words in done.stderr
 
 
 def test_tatenos_file_holds_the_36_rows_of_his_tables():
