@@ -162,9 +162,13 @@ def _greet(address: str) -> None:
 
 def _init(stack: ExitStack, address: str, **options: Any) -> None:
     import ray
+    from ray._private import worker
 
     forget_token()
     stack.callback(forget_token)
+    # Despite `log_to_driver`, Ray would print the nodes' warnings on standard output, among the results.
+    stack.callback(setattr, worker, "_worker_logs_enabled", True)
+    worker._worker_logs_enabled = False
     stack.callback(ray.shutdown)
     try:
         with handlers_restored():

@@ -12,7 +12,6 @@ from tests.cluster.hosts import Hosts
 from tests.cluster.rig import Cluster, busy_workers, wait_for
 from tests.cluster.searches import (
     LONG,
-    METHODS,
     TOPOLOGIES,
     results,
     scored,
@@ -97,8 +96,9 @@ def test_the_autoscaler_grows_from_zero_workers_and_returns_to_zero(undisturbed,
         "cluster_synced_files": [],
         **{f"{name}_commands": [] for name in commands},
     }
-    (tmp_path / "scaling.yaml").write_text(json.dumps(config))
     with Cluster() as cluster:
+        config["provider"]["gcs_address"] = cluster.address
+        (tmp_path / "scaling.yaml").write_text(json.dumps(config))
         head = cluster.start_head(
             f"--autoscaling-config={tmp_path / 'scaling.yaml'}",
             RAY_FAKE_CLUSTER="1",
@@ -108,11 +108,12 @@ def test_the_autoscaler_grows_from_zero_workers_and_returns_to_zero(undisturbed,
             RAY_OVERRIDE_NODE_ID_FOR_TESTING=HEAD_ID,
         )
         assert worker_nodes(head) == 0
-        driver = cluster.spawn(search(METHODS["exhaustive"], tmp_path / "run", "--ray", cluster.address))
+        driver = cluster.spawn(search(LONG, tmp_path / "run", "--ray", cluster.address))
         driver.until(lambda: worker_nodes(head) == 2, "the cluster grew to its limit")
         driver.succeeds()
         wait_for(lambda: worker_nodes(head) == 0, "the workers to be let go")
-    assert results(tmp_path / "run") == undisturbed(METHODS["exhaustive"])
+    assert "raylet" not in driver.output
+    assert results(tmp_path / "run") == undisturbed(LONG)
 
 
 def worker_nodes(head):
