@@ -51,7 +51,7 @@ class Alphabet:
 
     def indicators(self) -> Floats:
         """Return [code, state]: 1 where the code allows the state, else 0."""
-        return np.array([[mask >> state & 1 for state in range(self.missing)] for mask in self.masks], float)
+        return (np.array(self.masks)[:, None] >> np.arange(self.missing) & 1).astype(float)
 
 
 DNA = Alphabet.of(

@@ -131,7 +131,7 @@ class _Profile:
             trial = self.value(point + step, at.tree)
             if trial.lnl > at.lnl:
                 return point + step, trial
-            rise = slope @ step
+            rise = float(slope @ step)
             step = step * min(max(rise / (2 * (rise + at.lnl - trial.lnl)), 0.1), 0.5)
         return None
 

@@ -45,16 +45,8 @@ class Likelihood:
         lengths, results = np.array(forest.lengths, order="C"), np.empty((len(forest), 3))
         held = np.full(len(forest), -1, np.int32) if held is None else held.astype(np.int32)
         fit = self._engine.fit_heights if self.clock else self._engine.fit_lengths
-        fit(
-            forest.parents,
-            lengths,
-            held,
-            effort.tolerance,
-            effort.exact,
-            effort.passes,
-            effort.floor,
-            results,
-        )
+        floors = np.full(len(forest), effort.floor, float)
+        fit(forest.parents, lengths, held, effort.tolerance, effort.exact, effort.passes, floors, results)
         return Fitted(Forest(forest.parents, lengths), results[:, 0], results[:, 1], results[:, 2])
 
     def place(self, hosts: Forest, guests: Ints, targets: Ints, effort: Effort) -> tuple[Floats, Floats]:

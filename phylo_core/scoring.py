@@ -93,7 +93,7 @@ def scramble(numbers: Ints) -> Ints:
     bits = numbers.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return (bits ^ (bits >> np.uint64(31))).astype(np.int64)
+    return np.asarray(bits ^ (bits >> np.uint64(31))).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -104,11 +104,11 @@ class Effort:
     """Stop when a further step is expected to gain less than this."""
     passes: int
     exact: bool = False
-    """Whether to end in double precision."""
-    floor: float = -math.inf
-    """Give up on a tree that clearly cannot reach this score."""
+    """Whether to end in double precision. If not, the last small step is taken without being checked."""
+    floor: float | Floats = -math.inf
+    """Give up on a tree that clearly cannot reach this score. A fit may have one for each tree."""
 
-    def above(self, floor: float) -> "Effort":
+    def above(self, floor: float | Floats) -> "Effort":
         return replace(self, floor=floor)
 
 
@@ -116,7 +116,9 @@ EXACT = Effort(1e-6, 2000, exact=True)
 """For values that are reported."""
 FULL = Effort(2e-4, 500, exact=True)
 """For ranking."""
-ROUGH = Effort(0.02, 60)
+SAMPLED = Effort(0.01, 100)
+"""For the trees of a uniform sample, which lie far apart."""
+ROUGH = Effort(0.05, 60)
 """For choosing which trees or starts deserve more."""
 
 
@@ -128,6 +130,11 @@ class Fitted:
     gains: Floats
     """What one more step is expected to add."""
     passes: Floats
+
+    @property
+    def promise(self) -> Floats:
+        """The best estimate of each tree's maximum."""
+        return self.scores + self.gains
 
 
 class Scorer(Protocol):

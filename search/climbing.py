@@ -4,18 +4,19 @@ from functools import reduce
 
 import numpy as np
 
-from phylo_core.arrays import Ints
+from phylo_core.arrays import Floats, Ints
 from phylo_core.scoring import Effort, Forest, Scorer
 from search.fitting import fit_trees
-from search.insertion import GLANCE, insert
+from search.insertion import insert
 from search.leaders import Table, contenders, leaders, merge
 from search.moves import combine, count_cuts, prune
 from search.problem import Bench, Problem, Scored
 from search.protocol import Batch, Message
 from search.space import Space, unpack_space
 
-CLIMBING = Effort(2e-3, 200, exact=True)
-LEAST_GAIN = 0.01
+CLIMBING = Effort(0.02, 60)
+REGRAFT = Effort(0.3, 2)
+REACH = 24
 _LABEL = "Climbing by NNI and SPR"
 _CUTS_PER_UNIT = 16
 
@@ -30,10 +31,15 @@ class Climber:
         self.expanded: set[int] = set()
         self.moves = 0
 
+    @property
+    def least_gain(self) -> float:
+        """Less than this may be the noise of single precision."""
+        return 0.02 + 4e-7 * abs(float(self.best.scores[0]))
+
     def marks(self, forest: Forest) -> Ints:
         return forest.fingerprints(rooted=self.problem.rooted)
 
-    def fit(self, forest: Forest, floor: float = -np.inf) -> Scored:
+    def fit(self, forest: Forest, floor: float | Floats = -np.inf) -> Scored:
         """Fit trees and remember them."""
         fitted = fit_trees(self.problem, _LABEL, forest, CLIMBING.above(floor))
         self.seen.update(self.marks(forest).tolist())
@@ -63,10 +69,11 @@ class Climber:
         tops = [trees[:0]]
         while active := self.fresh(trees):
             neighbours, groups = self.neighbours(active, 6 + len(self.problem.patterns.taxa) // 6)
-            fitted = self.fit(neighbours, float(active.scores.min()))
+            fitted = self.fit(neighbours, active.scores[groups])
             bests = [fitted[groups == row].best() for row in range(len(active))]
             rising = [
-                bool(b) and b.scores[0] > s + LEAST_GAIN for b, s in zip(bests, active.scores, strict=True)
+                bool(b) and b.scores[0] > s + self.least_gain
+                for b, s in zip(bests, active.scores, strict=True)
             ]
             tops.append(active[~np.array(rising)])
             trees = Scored.join([active[:0], *(best for best, up in zip(bests, rising, strict=True) if up)])
@@ -100,7 +107,7 @@ class Climber:
         return Forest.join(parts), np.repeat(np.arange(len(trees)), [len(part) for part in parts])
 
     def _joint_moves(self, tree: Scored, moves: Scored) -> list[Forest]:
-        problem, better = self.problem, moves.forest[moves.scores > tree.scores[0] + LEAST_GAIN]
+        problem, better = self.problem, moves.forest[moves.scores > tree.scores[0] + self.least_gain]
         if len(better) < 2:
             return []
         base, *improved = Forest.join([tree.forest, better]).trees(
@@ -132,11 +139,11 @@ def _rearrange(
     first = chunk * _CUTS_PER_UNIT
     cuts = range(first, min(first + _CUTS_PER_UNIT, count_cuts(space.taxa, rooted=space.rooted)))
     # Where each regraft needs a fit of its own, fewer are tried.
-    reach = min(48 if scorer.places else 14, 2 * space.taxa)
+    reach = min(REACH if scorer.places else 14, 2 * space.taxa)
     found, moves = Scored(tree[:0], np.empty(0)), 0
     if pruned := prune(tree, cuts, reach, rooted=space.rooted):
         options = insert(
-            scorer, pruned.hosts, pruned.guests, pruned.joints, pruned.targets, GLANCE.above(score)
+            scorer, pruned.hosts, pruned.guests, pruned.joints, pruned.targets, REGRAFT.above(score)
         )
         places = np.flatnonzero(np.isfinite(options.scores))
         if space.clades:

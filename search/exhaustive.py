@@ -8,7 +8,7 @@ import numpy as np
 
 from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
-from phylo_core.scoring import FULL, Forest
+from phylo_core.scoring import FULL, SAMPLED, Forest
 from search.findings import Histogram
 from search.fitting import fit_trees
 from search.problem import Outcome, Problem, Scored, Settings, Sides
@@ -43,7 +43,7 @@ def exhaustive(problem: Problem, settings: Settings) -> Outcome:
     if space.size <= settings.shortlist:
         return _fit_all(problem, settings)
     guess = pilot(problem, settings.shortlist if settings.screen else 1)
-    sample = fit_trees(problem, "Fitting a uniform sample", _uniform_sample(problem, settings.seed), FULL)
+    sample = fit_trees(problem, "Fitting a uniform sample", _uniform_sample(problem, settings.seed), SAMPLED)
     sweep = _plan(problem, settings, guess, sample)
     if settings.screen:
         result, fitted, screening = screened_sweep(sweep, "Scoring topologies", guess.cut, guess.margin)

@@ -8,7 +8,7 @@ from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
 from phylo_core.likelihood import LONGEST
 from phylo_core.models import spell
-from phylo_core.scoring import EXACT, FULL, Effort, Forest
+from phylo_core.scoring import EXACT, SAMPLED, Effort, Forest
 from phylo_core.tree import members
 from search.branches import test_branches, test_clock
 from search.findings import CladeSides, Findings, Fits, Method
@@ -28,14 +28,14 @@ class Finish:
 
 def finish(problem: Problem, method: Method, outcome: Outcome, plan: Finish) -> tuple[Findings, Ints]:
     """Return the findings, and for each kept tree its row among the candidates."""
-    scored = _settle(problem, outcome.candidates)
+    scored = _settle(problem, outcome.candidates, restart=method != "stepwise")
     rows = scored.order()[: plan.keep]
     kept, models, order = _measure(problem, scored[rows], plan)
     best, taxa = kept.trees[0], problem.patterns.taxa
     if models:
         problem.criterion = (problem.criterion[0], models[0], problem.criterion[2])
 
-    def measured(forest: Forest, effort: Effort = FULL) -> Fits:
+    def measured(forest: Forest, effort: Effort = SAMPLED) -> Fits:
         return _measure(problem, fit_trees(problem, "Fitting a uniform sample", forest, effort), plan)[0]
 
     sides = tuple(
@@ -91,8 +91,11 @@ def partial_findings(problem: Problem, method: Method, keep: int, reason: str) -
     return replace(findings, partial=reason)
 
 
-def _settle(problem: Problem, scored: Scored) -> Scored:
-    """Refit the model on the winner and the trees under it, until the winner stays the same."""
+def _settle(problem: Problem, scored: Scored, *, restart: bool) -> Scored:
+    """Refit the model on the winner and the trees under it, until the winner stays the same.
+
+    A stepwise search has reached its trees from several sides already, so it needs no `restart`.
+    """
     for turn in range(_MOST_REFITS):
         if not scored.best():
             raise InputError(
@@ -101,7 +104,9 @@ def _settle(problem: Problem, scored: Scored) -> Scored:
             )
         if not tune(problem, scored.best().forest) and turn:
             break
-        scored = problem.so_far = fit_trees(problem, "Fitting trees in full", scored.forest, restart=not turn)
+        scored = problem.so_far = fit_trees(
+            problem, "Fitting trees in full", scored.forest, restart=restart and not turn
+        )
     return scored
 
 
@@ -113,7 +118,8 @@ def _measure(problem: Problem, scored: Scored, plan: Finish) -> tuple[Fits, tupl
     order = scored.order()
     forest, models = scored.forest[order], tuple(models[row] for row in order) if models else ()
     trees = tuple(forest.trees(problem.patterns.taxa, rooted=problem.rooted))
-    return Fits(trees, scored.scores[order], pattern_values(problem, forest, models)), models, order
+    values = pattern_values(problem, forest, models)
+    return Fits(trees, scored.scores[order], values), models, order
 
 
 def _notes(problem: Problem, scored: Scored, kept: Fits) -> list[str]:

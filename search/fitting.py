@@ -1,6 +1,6 @@
 """The phases that fit given trees, or the model on one of them."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,13 +20,17 @@ def fit_trees(
     """Fit each tree from its own lengths and, with `restart`, from two other starts as well."""
     if not len(forest):
         return Scored(forest, np.empty(0))
-    params = {"effort": astuple(effort), "guide": problem.guide if restart else None}
+    params = {
+        "effort": (effort.tolerance, effort.passes, effort.exact),
+        "guide": problem.guide if restart else None,
+    }
+    floors = np.full(len(forest), effort.floor)
     results = problem.run(
         label,
         fit_batch,
         len(forest),
         params | {"fixed": problem.fixed_lengths},
-        items=lambda start, stop: forest[start:stop].arrays,
+        items=lambda start, stop: (forest[start:stop].arrays, floors[start:stop]),
         describe=lambda unit: problem.newick(forest[[unit]]),
     )
     return gathered(forest, results)
@@ -38,24 +42,25 @@ def gathered(forest: Forest, results: list[Message]) -> Scored:
 
 
 def fit_batch(bench: Bench, batch: Batch) -> Message:
-    scorer, forest = bench.scorer(batch.params["criterion"]), Forest(*batch.items)
+    scorer, forest = bench.scorer(batch.params["criterion"]), Forest(*batch.items[0])
     if batch.params["fixed"]:
         totals = (scorer.pattern_lnl(forest) * bench.patterns.weights).sum(axis=1)
         return forest.lengths, np.where(np.isfinite(totals), totals, -np.inf)
     if (guide := batch.params["guide"]) is not None:
         forest = best_start(scorer, forest, guide)
-    fitted = scorer.fit(forest, Effort(*batch.params["effort"]))
-    return fitted.forest.lengths, fitted.scores
+    effort = Effort(*batch.params["effort"]).above(batch.items[1])
+    fitted = scorer.fit(forest, effort)
+    return fitted.forest.lengths, fitted.scores if effort.exact else fitted.promise
 
 
 def best_start(scorer: Scorer, forest: Forest, guide: Floats) -> Forest:
-    """One topology can have several maxima. Climb from its own lengths, from short ones and from long ones."""
+    """One topology can have several maxima. Climb from its own lengths, short ones and long ones."""
     best = scorer.fit(forest, ROUGH)
-    lengths, scores = best.forest.lengths, best.scores + best.gains
+    lengths, scores = best.forest.lengths, best.promise
     for start in (np.full_like(guide, guide.mean() / 6), 2.5 * guide):
         other = scorer.fit(forest.with_lengths(start), ROUGH)
-        better = other.scores + other.gains > scores + 1e-3
-        lengths[better], scores[better] = other.forest.lengths[better], (other.scores + other.gains)[better]
+        better = other.promise > scores + 1e-3
+        lengths[better], scores[better] = other.forest.lengths[better], other.promise[better]
     return Forest(forest.parents, lengths)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
-from phylo_core.scoring import ROUGH, Effort, Forest, Scorer
+from phylo_core.scoring import Effort, Forest, Scorer
 from search.leaders import Table, contenders, leaders, merge
 from search.problem import Bench, Problem, Scored
 from search.protocol import Batch, Message
@@ -14,6 +14,9 @@ from search.space import Space, Step, unpack_space
 
 GLANCE = Effort(0.05, 3)
 """For a cheap score: the likelihood after a few steps, plus what the next one promises."""
+
+HOST = Effort(1.0, 30)
+"""For a partial tree, whose lengths are only a start."""
 
 _MOST_PHASES = 40
 
@@ -53,13 +56,13 @@ def insert(
     scores, places = np.full(targets.size, -np.inf), np.flatnonzero(targets >= 0)
     fitted = scorer.fit(Insertions(scores, hosts, guests, joints, targets, starts).trees(places), effort)
     lengths = np.zeros((targets.size, hosts.parents.shape[1]))
-    scores[places], lengths[places] = fitted.scores + fitted.gains, fitted.forest.lengths
+    scores[places], lengths[places] = fitted.promise, fitted.forest.lengths
     return Insertions(scores, hosts, guests, joints, targets, lengths)
 
 
 def take_step(scorer: Scorer, forest: Forest, step: Step, floor: float = -math.inf) -> Insertions:
     """Fit partial trees roughly, and score all that one more step makes of them."""
-    hosts, ones = scorer.fit(forest, ROUGH).forest, np.ones(len(forest), np.int32)
+    hosts, ones = scorer.fit(forest, HOST).forest, np.ones(len(forest), np.int32)
     targets = ones[:, None] * step.targets
     return insert(scorer, hosts, ones * step.guest, ones * step.joint, targets, GLANCE.above(floor))
 

@@ -20,7 +20,7 @@ from phylo_core.scoring import Forest, Scorer
 from phylo_core.tree import Tree
 from search.findings import Histogram, Screening, StarLevel
 from search.protocol import Batch, Best, Executor, Job, Message, Phase
-from search.space import Space, farthest_first
+from search.space import Space, isolated_last
 
 
 class Bench:
@@ -163,7 +163,7 @@ class Problem:
 
     @cached_property
     def space(self) -> Space:
-        return self.space_in_order(farthest_first(self.distances))
+        return self.space_in_order(isolated_last(self.distances))
 
     def space_in_order(self, order: list[int]) -> Space:
         return Space.of(self.patterns.taxa, rooted=self.rooted, constraint=self.constraint, order=order)

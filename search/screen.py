@@ -19,6 +19,7 @@ from search.problem import Problem, Scored
 from search.protocol import Message
 from search.sweep import Sweep
 
+_LABEL = "Running the pilot"
 _SAFETY = 2.0
 """The margin, in multiples of the largest shortfall that has been seen."""
 _TOO_CLOSE = 1.5
@@ -29,7 +30,7 @@ _TOO_CLOSE = 1.5
 class Pilot:
     trees: Scored
     guide: Floats
-    """The best tree's lengths, by the space's own node numbers. Fixed clades start from them."""
+    """A good tree's lengths, by the space's own node numbers. Fixed clades start from them."""
     cut: float
     margin: float
 
@@ -41,19 +42,18 @@ def pilot(problem: Problem, keep: int) -> Pilot:
         return Pilot(greedy, problem.guide, -math.inf, 0.0)
     guide = (tune(problem, greedy.forest) or greedy).forest.lengths[0]
     trees, cheap = _beam(problem, keep + keep // 4 + 8, guide)
-    if tuned := tune(problem, trees.best().forest):
-        trees, cheap = _beam(problem, keep + keep // 4 + 8, tuned.forest.lengths[0])
+    if tune(problem, trees.best().forest):
+        trees, cheap = _beam(problem, keep + keep // 4 + 8, guide)
     problem.so_far, problem.scored_so_far = trees, len(trees)
-    best = trees.best(keep)
+    cut = float(trees.best(keep).scores[-1])
     # Single precision and loose tolerances blur every cheap score by about this much.
-    blur = GLANCE.tolerance + ROUGH.tolerance + 1e-6 * abs(best.scores[-1])
-    margin = _SAFETY * (max(float((trees.scores - cheap).max()), 0) + blur)
-    return Pilot(trees, best.forest.lengths[0], float(best.scores[-1]), margin)
+    blur = GLANCE.tolerance + ROUGH.tolerance + 1e-6 * abs(cut)
+    return Pilot(trees, guide, cut, _SAFETY * (max(float((trees.scores - cheap).max()), 0) + blur))
 
 
 def _beam(problem: Problem, width: int, guide: Floats) -> tuple[Scored, Floats]:
-    grown = grow(problem, "Running the pilot", [problem.space], width, guide)[0]
-    return fit_trees(problem, "Running the pilot", grown.forest, ROUGH), grown.scores
+    grown = grow(problem, _LABEL, [problem.space], width, guide)[0]
+    return fit_trees(problem, _LABEL, grown.forest, ROUGH), grown.scores
 
 
 def screened_sweep(sweep: Sweep, label: str, cut: float, margin: float) -> tuple[Message, int, Screening]:

@@ -148,7 +148,8 @@ class Space:
     @cached_property
     def _hashes(self) -> tuple[Ints, Ints]:
         """A random number for each constrained tip, and each clade's sum of them."""
-        tips = scramble(np.arange(self.taxa)) * [self.constrained >> tip & 1 for tip in range(self.taxa)]
+        tips = scramble(np.arange(self.taxa))
+        tips[[not self.constrained >> tip & 1 for tip in range(self.taxa)]] = 0
         sums = np.array([tips[members(clade)].sum() for clade in self.clades])
         return tips, sums if self.rooted else np.minimum(sums, tips.sum() - sums)
 
@@ -197,15 +198,18 @@ def unpack_space(packed: Message) -> Space:
     return Space(*packed)
 
 
-def farthest_first(distances: Floats) -> list[int]:
-    """Order the taxa so that each is the farthest from those before it.
+def isolated_last(distances: Floats) -> list[int]:
+    """Order the taxa so that each is the one farthest from its nearest neighbour among those up to it.
 
-    The last is then close to another, and adding it changes the rest of a tree least.
+    A taxon on a long branch says little about the other branches, so they hardly move when it is added.
+    That makes its cheap scores several times as accurate as those of a taxon with a close relative.
     """
-    order = [int(distances.sum(axis=1).argmax())]
-    nearest = distances[order[0]].copy()
-    while len(order) < len(distances):
-        nearest[order[-1]] = -np.inf
-        order.append(int(nearest.argmax()))
-        nearest = np.minimum(nearest, distances[order[-1]])
-    return order
+    apart, left, order = (
+        distances + np.diag(np.full(len(distances), np.inf)),
+        np.ones(len(distances), bool),
+        [],
+    )
+    for _ in range(len(distances)):
+        order.append(int(np.where(left, apart.min(axis=1), -np.inf).argmax()))
+        left[order[-1]], apart[:, order[-1]] = False, np.inf
+    return order[::-1]

@@ -1,9 +1,9 @@
-"""Stepwise addition from several seeded starts, then climbing, then shaking the best trees and climbing again."""
+"""Stepwise addition from several seeded starts, climbing, and shaking the best trees to climb again."""
 
 import numpy as np
 
 from phylo_core.scoring import Forest
-from search.climbing import LEAST_GAIN, Climber
+from search.climbing import Climber
 from search.fitting import tune
 from search.insertion import grow
 from search.moves import random_neighbour
@@ -57,7 +57,7 @@ def _shake(climber: Climber, tops: Scored, count: int, rng: np.random.Generator)
                 tree = moved if problem.space.contains(moved)[0] else tree
             shaken.append(tree)
         tops = Scored.join([tops, climber.climb(climber.fit(Forest.join(shaken)))])
-        idle = 0 if climber.best.scores[0] > record + 5 * LEAST_GAIN else idle + 1
+        idle = 0 if climber.best.scores[0] > record + 5 * climber.least_gain else idle + 1
 
 
 def _survey(climber: Climber, wanted: int) -> None:
@@ -74,4 +74,4 @@ def _survey(climber: Climber, wanted: int) -> None:
         rows = {mark: row for row, mark in enumerate(climber.marks(forest).tolist()) if mark not in held}
         floor = climber.best.scores[wanted - 1] if len(climber.best) >= wanted else -np.inf
         climber.fit(forest[sorted(rows.values())], float(floor))
-        rounds = 0 if climber.best.scores[0] > record + LEAST_GAIN else rounds + 1
+        rounds = 0 if climber.best.scores[0] > record + climber.least_gain else rounds + 1

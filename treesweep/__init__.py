@@ -1,6 +1,8 @@
 """Score tree topologies by maximum likelihood, and test which trees the data reject."""
 
 import importlib
+import importlib.util
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -67,6 +69,21 @@ _HOMES = {
     "study": "treesweep.studies",
 }
 __all__ = sorted(_HOMES)
+
+
+def _refuse_clashes() -> None:
+    """Two of our packages have names that scripts often have, and Python looks beside the script first."""
+    for name in ("search", "cluster"):
+        spec = importlib.util.find_spec(name)
+        if (
+            spec
+            and spec.origin
+            and not (Path(__file__).parents[1] / name / "__init__.py").samefile(spec.origin)
+        ):
+            raise ImportError(f"{spec.origin} hides treesweep's own package {name!r}; rename it")
+
+
+_refuse_clashes()
 
 
 def __getattr__(name: str) -> Any:

@@ -114,7 +114,11 @@ class Analysis:
             findings = replace(findings, notes=(*notes, *self.data.notes, *findings.notes))
             times = {"started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(started))}
             record = about | times | {"seconds": round(time.time() - started, 3), "cpu": kernel.chosen_path()}
-            where = {"executor": run.executor, "folder": run.folder, "run": record | run.describe()}
+            where: dict[str, Any] = {
+                "executor": run.executor,
+                "folder": run.folder,
+                "run": record | run.describe(),
+            }
             return conclude(
                 rooted_on(findings, outgroup), patterns, self.questions, sitelh=self.sitelh, **where
             )

@@ -51,7 +51,7 @@ def _collapsed(tree: Tree, limit: float | str, rooted: bool) -> tuple[Tree, list
         for split in splits & supports.keys()
         if any(value < least for value, least in zip(supports[split][-len(limits) :], limits, strict=True))
     }
-    note = f"{len(weak)} of the constraint's {len(splits)} interior branches had support below {limit} and were opened."
+    note = f"{len(weak)} of the constraint's {len(splits)} branches were opened, with support below {limit}."
     return Tree.from_clades(tree.taxa, splits - weak), [note]
 
 
@@ -71,7 +71,7 @@ def load_outgroup(names: str | Iterable[str] | None, taxa: Sequence[str], *, roo
         raise InputError(
             "--outgroup is for unrooted trees, and these are rooted; fix the root with --constraint"
         )
-    words = (names,) if names in taxa else parse_clades([names])[0]
+    words = (str(names),) if names in taxa else parse_clades([names])[0]
     tips = {taxa.index(name) for name in match_taxa(words, taxa, what="--outgroup")}
     if not 0 < len(tips) < len(taxa):
         raise InputError("--outgroup must name some of the taxa, but not all")

@@ -120,18 +120,11 @@ def choose_method(problem: Problem, method: str, notes: list[str]) -> Method:
     """Return the method of that name. For "auto", choose one and add a note that says so."""
     if method == "auto":
         chosen = automatic(problem)
+        other = "stepwise" if chosen == "exhaustive" else "exhaustive"
+        if problem.space.size > MOST_TOPOLOGIES:
+            other += " with a --constraint"
         count = count_text(problem.space.size)
-        if chosen == "exhaustive":
-            notes.append(
-                f"--method auto chose an exhaustive search of {count} topologies; --method stepwise overrides it."
-            )
-        else:
-            remedy = (
-                "--method exhaustive" if problem.space.size <= MOST_TOPOLOGIES else "--constraint or --method"
-            )
-            notes.append(
-                f"--method auto chose a stepwise search, as there are {count} topologies; {remedy} overrides it."
-            )
+        notes.append(f"--method auto chose {chosen} for {count} topologies; --method {other} overrides it.")
         return chosen
     for name in METHODS:
         if name == method:

@@ -53,16 +53,18 @@ void make_engine(Engine* self, Array<const uint8_t, 2> codes, Numbers weights,
 // Writes each tree's log-likelihood, expected further gain and number of passes to `results`.
 template <class Variables>
 void fit(const Engine& engine, Parents parents, Array<double, 2> lengths, Array<const int32_t, 1> held,
-         double tolerance, bool exact, int max_passes, double floor, Array<double, 2> results) {
+         double tolerance, bool exact, int max_passes, Array<const double, 1> floors,
+         Array<double, 2> results) {
   Call call(engine, parents, lengths);
   require_shape(held, {call.trees});
+  require_shape(floors, {call.trees});
   require_shape(results, {call.trees, 3});
   const auto single = engine.single(), precise = engine.precise();
   Fitter<Variables> fitter(call.plan, engine.bounds, engine.conditioned ? nullptr : single.get(), *precise);
   for (size_t tree = 0; tree < call.trees; ++tree) {
     if (held(tree) >= int(call.width)) throw std::invalid_argument("the held branch is not in the tree");
-    const FitResult result =
-        fitter.fit(&parents(tree, 0), &lengths(tree, 0), held(tree), {tolerance, exact, max_passes, floor});
+    const FitResult result = fitter.fit(&parents(tree, 0), &lengths(tree, 0), held(tree),
+                                        {tolerance, exact, max_passes, floors(tree)});
     results(tree, 0) = result.lnl, results(tree, 1) = result.gain, results(tree, 2) = result.passes;
   }
 }

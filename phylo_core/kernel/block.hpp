@@ -84,6 +84,7 @@ class Block {
       for (int i = 0; i < states(); ++i) message(plan_->root, c)[i] = shares_[c] * inverse * part->root[i];
     for (size_t at = plan_->joins.size(); at-- > plan_->host_joins;) {
       const Join& join = plan_->joins[at];
+      if (G == Goal::kPlacement && !plan_->on_the_way[join.self]) continue;
       if (join.tips == 2) {
         join_up<true, true, G>(join);
       } else if (join.tips == 1) {
@@ -99,23 +100,16 @@ class Block {
   HOT V* below(int node, int c) { return &below_[slot(node, c) * states()]; }
   HOT V* above(int node, int c) { return &above_[(node * classes + c) * states()]; }
 
+  // With more than four states a call costs nothing beside the work, and inlining would take minutes to
+  // compile.
   HOT void look_up(const T* table, const Codes& codes, V* out) const {
-    for (int i = 0; i < states(); ++i) out[i] = S::template lookup<Width>(table + i * part->width(), codes);
+    States == 4 ? look_up_inline(table, codes, out) : look_up_called(table, codes, out);
   }
 
   // `out` must not overlap `in`.
   template <bool Transposed = false>
-  HOT void multiply(const T* matrix, const V* __restrict in, V* __restrict out) const {
-    const int n = states(), row = Transposed ? 1 : n, column = Transposed ? n : 1;
-    // Several rows at once keep the multipliers busy.
-    constexpr int kRows = States == 20 ? 10 : States ? States : 1;
-    for (int first = 0; first < n; first += kRows) {
-      V sums[kRows];
-      for (int i = 0; i < kRows; ++i) sums[i] = matrix[(first + i) * row] * in[0];
-      for (int j = 1; j < n; ++j)
-        for (int i = 0; i < kRows; ++i) sums[i] += matrix[(first + i) * row + j * column] * in[j];
-      for (int i = 0; i < kRows; ++i) out[first + i] = sums[i];
-    }
+  HOT void multiply(const T* matrix, const V* in, V* out) const {
+    States == 4 ? multiply_inline<Transposed>(matrix, in, out) : multiply_called<Transposed>(matrix, in, out);
   }
 
   HOT V dot(const V* a, const V* b) const {
@@ -137,6 +131,31 @@ class Block {
   Buffer<V> score, second;  // by node: L'/L and L''/L for the length of its branch
 
  private:
+  HOT void look_up_inline(const T* table, const Codes& codes, V* out) const {
+    for (int i = 0; i < states(); ++i) out[i] = S::template lookup<Width>(table + i * part->width(), codes);
+  }
+  [[gnu::noinline]] void look_up_called(const T* table, const Codes& codes, V* __restrict out) const {
+    look_up_inline(table, codes, out);
+  }
+
+  template <bool Transposed>
+  HOT void multiply_inline(const T* matrix, const V* __restrict in, V* __restrict out) const {
+    const int n = states(), row = Transposed ? 1 : n, column = Transposed ? n : 1;
+    // Several rows at once keep the multipliers busy.
+    constexpr int kRows = States == 20 ? 10 : States ? States : 1;
+    for (int first = 0; first < n; first += kRows) {
+      V sums[kRows];
+      for (int i = 0; i < kRows; ++i) sums[i] = matrix[(first + i) * row] * in[0];
+      for (int j = 1; j < n; ++j)
+        for (int i = 0; i < kRows; ++i) sums[i] += matrix[(first + i) * row + j * column] * in[j];
+      for (int i = 0; i < kRows; ++i) out[first + i] = sums[i];
+    }
+  }
+  template <bool Transposed>
+  [[gnu::noinline]] void multiply_called(const T* matrix, const V* in, V* out) const {
+    multiply_inline<Transposed>(matrix, in, out);
+  }
+
   HOT size_t slot(int node, int c) const { return size_t(node - plan_->taxa) * classes + c; }
   HOT V* message(int node, int c) { return &messages_[slot(node, c) * states()]; }
   HOT T* matrix(int node, int c) { return &matrices_[slot(node, c) * part->matrix_size()]; }

@@ -36,6 +36,9 @@ class Fitter {
     const double first = lnl_;
     if (rough) climb(*single_, noise());
     if (!rough || (settings.exact && !hopeless())) finish(rough, first);
+    // A rough fit takes its last, small step on trust, and `gain` is what that should add to `lnl`.
+    if (rough && !settings.exact && gain_ < settings.tolerance)
+      for (size_t i = 0; i < x_.size(); ++i) x_[i] += step_[i];
     variables_.to_lengths(x_, lengths);
     return {lnl_, gain_, passes_};
   }

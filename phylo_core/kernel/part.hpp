@@ -51,7 +51,10 @@ class Part {
     build_bases(data, process);
   }
 
-  HOT int states() const { return States ? States : states_; }
+  HOT int states() const {
+    if (!States && states_ < 2) __builtin_unreachable();
+    return States ? States : states_;
+  }
   HOT int width() const { return Width ? Width : width_; }
   // Room for one rate class: of P, and of the messages that a tip sends for each code.
   HOT size_t matrix_size() const { return padded(states() * states()); }

@@ -58,12 +58,23 @@ class Plan {
     return needed;
   }
 
+  // Marks the joins that the way up must pass to reach the branches above these nodes.
+  void lead_to(const std::vector<int>& targets) {
+    on_the_way.assign(nodes(), false);
+    wanted_.assign(nodes(), false);
+    for (const int node : targets) wanted_[node] = true;
+    for (const Join& join : joins) {
+      on_the_way[join.self] = wanted_[join.left] || wanted_[join.right];
+      wanted_[join.self] |= on_the_way[join.self];
+    }
+  }
+
   const int taxa, width;
   int root = -1, guest = -1, tips = 0;
   std::vector<Join> joins;  // children first; the guest's come before `host_joins`
   size_t host_joins = 0;
   std::vector<int> branches;  // the nodes that have a branch above them, parents first
-  std::vector<char> has_branch;
+  std::vector<char> has_branch, on_the_way;
 
  private:
   void add_subtree(int top) {
@@ -93,6 +104,7 @@ class Plan {
   }
 
   std::vector<int> first_, next_, order_, unscaled_;
+  std::vector<char> wanted_;
   int extra_ = 0;
 };
 

@@ -45,6 +45,9 @@ class Pruning final : public Passes {
 
   void place(Plan& plan, const double* lengths, const std::vector<Placement*>& placements) override {
     sums_.assign(placements.size(), PlacementSums{});
+    targets_.clear();
+    for (const Placement* one : placements) targets_.push_back(one->target);
+    plan.lead_to(targets_);
     typename S::Wide host{};
     for (const Model& part : parts_) {
       block_.prepare(part, plan, lengths, 1, true);
@@ -214,6 +217,7 @@ class Pruning final : public Passes {
   Buffer<T> coefficients_, tables_, hidden_weights_;
   std::vector<double> lengths_, hidden_lnl_;
   std::vector<size_t> offsets_;
+  std::vector<int> targets_;
 };
 
 }  // namespace KERNEL

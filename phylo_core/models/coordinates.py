@@ -1,7 +1,8 @@
 """A model's free parameters as coordinates in a box, which is how an optimiser wants them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -63,15 +64,16 @@ class Coordinates:
             g: scale.forward(np.array(getattr(model, g))) for g, scale in _SCALES.items() if g in model.free
         }
         self.groups = np.array([group for group, part in parts.items() for _ in part], str)
+        self._places = {group: np.flatnonzero(self.groups == group) for group in parts}
         self.low = np.array([_SCALES[group].low for group in self.groups], float)
         self.high = np.array([_SCALES[group].high for group in self.groups], float)
         self.start = np.clip(np.concatenate([np.empty(0), *parts.values()]), self.low, self.high)
 
     def model(self, point: Floats) -> Model:
-        model = self._model
-        for group in dict.fromkeys(self.groups.tolist()):
-            model = model.with_values(group, _SCALES[group].back(point[self.groups == group]))
-        return model
+        values: dict[str, Any] = {
+            g: tuple(_SCALES[g].back(point[own]).tolist()) for g, own in self._places.items()
+        }
+        return replace(self._model, **values)
 
     def at_bounds(self) -> list[str]:
         """Name the groups that have a value at, or all but at, the end of its range."""

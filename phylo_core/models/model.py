@@ -1,7 +1,7 @@
 """One partition's model, with the values of its parameters."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -35,8 +35,7 @@ class Model:
 
     @cached_property
     def chain(self) -> Chain:
-        frequencies = np.array(self.frequencies)
-        return self.family.chain(np.array(self.rates), frequencies / frequencies.sum(), self.variable_only)
+        return _chain(self.family, self.rates, self.frequencies, self.variable_only)
 
     @cached_property
     def rate_classes(self) -> tuple[Floats, Floats]:
@@ -59,10 +58,18 @@ Models = tuple[Model, ...]
 """A model for each partition."""
 
 
+# A fit moves one parameter at a time, so it asks for most of these again and again.
+@lru_cache(maxsize=512)
+def _chain(
+    family: Family, rates: tuple[float, ...], frequencies: tuple[float, ...], conditioned: bool
+) -> Chain:
+    return family.chain(np.array(rates), np.array(frequencies) / sum(frequencies), conditioned)
+
+
+@lru_cache(maxsize=512)
 def gamma_rates(shape: float, classes: int) -> Floats:
     """Return the means of equally likely classes of a gamma distribution with mean 1 (Yang 1994)."""
     from scipy.special import gammainc, gammaincinv
 
     below = gammainc(shape + 1, gammaincinv(shape, np.arange(classes + 1) / classes))
-    rates: Floats = np.diff(below) * classes
-    return rates
+    return np.diff(below).astype(float) * classes

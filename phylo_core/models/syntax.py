@@ -103,7 +103,7 @@ def _with_matrix(text: str) -> str:
 
 
 def _terms(text: str) -> list[_Term]:
-    text, terms, at = re.sub(r"\s+", "", text), [], 0
+    text, terms, at = re.sub(r"\s+", "", text), list[_Term](), 0
     while at < len(text) or not terms:
         if not (match := _TERM.match(text, at)):
             raise _Mistake("this is neither a model, such as HKY+F+G4 or K80{2.5}, nor a matrix file")

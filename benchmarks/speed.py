@@ -1,0 +1,128 @@
+"""Times treesweep beside IQ-TREE 2, one core each.
+
+    python benchmarks/speed.py [exhaustive] [stepwise] [--only NAME]
+
+IQ-TREE's time for a whole space is extrapolated from a seeded sample of it, less a run on one tree.
+treesweep's is the wall time of the whole command. Each run's scores are checked against the reference.
+"""
+
+import argparse
+import statistics
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from peers import SHARED, cpu_name, data, iqtree, reference, require, table, treesweep
+
+from phylo_core import kernel
+from phylo_core.formats.newick import write_newick
+from search.space import Space
+from treesweep.constraints import load_constraint
+from treesweep.dataset import load_dataset
+
+BEST_KNOWN = {
+    "vertebrates17": -21155.95,
+    "DS1": -6482.16,
+    "DS2": -23503.43,
+    "DS3": -27323.95,
+    "DS4": -11984.42,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    sample: int
+    runs: tuple[tuple[str, ...], ...]
+    model: str | None = None
+    constrained: bool = False
+    partitions: str | None = None
+
+
+FULL, SCREENED, TEN = ("--no-screen",), (), ("--keep", "10")
+CASES = (
+    Case("primates9", 1000, (FULL, SCREENED)),
+    Case("yeast8", 40, (FULL, SCREENED)),
+    Case("brca10", 600, (SCREENED,), "GTR{1.3,4.2,0.6,1.4,4.6}+F{0.37,0.18,0.21,0.24}+G4{1.9}"),
+    Case("vertebrates17", 200, (TEN,), constrained=True),
+    Case("turtle16", 30, (TEN,), constrained=True),
+    Case("mam6", 105, (FULL,)),
+    Case(
+        "vertebrates17",
+        200,
+        (FULL,),
+        "HKY{3.5}+F{0.35,0.23,0.19,0.23}+G4{0.5}",
+        True,
+        "vertebrates17.partitions",
+    ),
+)
+
+
+def iqtree_per_tree(case, model, folder):
+    """Return IQ-TREE's seconds for each topology, and the size of the space."""
+    alignment = data(f"{case.name}.fasta")
+    taxa = load_dataset(alignment).patterns.taxa
+    source = data(f"{case.name}.constraint.nwk") if case.constrained else None
+    space = Space.of(taxa, rooted=False, constraint=load_constraint(source, taxa, None, rooted=False)[0])
+    ranks = np.random.default_rng(1).choice(space.size, case.sample, replace=False)
+    trees = [write_newick(tree, lengths=False) for tree in space.unrank(ranks).trees(taxa, rooted=False)]
+    (folder / "one").write_text(trees[0] + "\n")
+    (folder / "sample").write_text("\n".join(trees) + "\n")
+    common = ["-s", alignment, "-m", model, "-te", folder / "one"]
+    if case.partitions:
+        common += ["-p", data(case.partitions)]
+    return (iqtree(*common, "-z", folder / "sample")[0] - iqtree(*common)[0]) / len(trees), space.size
+
+
+def shortfall(case, lnl):
+    """Return how far the scores fall below the reference's, at worst."""
+    if case.model:
+        return "no reference"
+    known = reference(case.name)[1]
+    return f"{max(0, *(theirs - ours for theirs, ours in zip(known, lnl, strict=False))):.4f}"
+
+
+def exhaustive(only):
+    paths = kernel.available_paths()[:0:-1] or ("baseline",)
+    row = table("Data", "Options", "Topologies", "IQ-TREE, ms each", *paths, "Below reference")
+    for case in (case for case in CASES if only in (None, case.name)):
+        model = case.model or reference(case.name)[0]
+        with tempfile.TemporaryDirectory() as folder:
+            each, size = iqtree_per_tree(case, model, Path(folder))
+        command = ["search", data(f"{case.name}.fasta"), "-m", model, "--method", "exhaustive"]
+        command += ["--constraint", data(f"{case.name}.constraint.nwk")] * case.constrained
+        command += ["--partitions", data(case.partitions)] if case.partitions else []
+        name = case.name + ", constrained" * case.constrained + ", partitioned" * bool(case.partitions)
+        for options in case.runs:
+            runs = [treesweep(*command, *options, path=path) for path in paths]
+            cells = [f"{run.seconds:.1f} s, {each * size / run.seconds:.0f}x" for run in runs]
+            worst = max(shortfall(case, run.lnl) for run in runs)
+            row(name, " ".join(options) or "default", f"{size:,}", f"{each * 1e3:.1f}", *cells, worst)
+
+
+def stepwise(only):
+    row = table(
+        "Data", "IQ-TREE", "Its lnL", "treesweep, median and slowest", "Share of its time", "Seeds within 0.1"
+    )
+    for name, best in BEST_KNOWN.items():
+        if only not in (None, name):
+            continue
+        common = (data(f"{name}.fasta"), "-m", "GTR+F+G4")
+        theirs, lnl = iqtree("-s", *common, "-seed", 1)
+        runs = [treesweep("search", *common, "--method", "stepwise", "--seed", seed) for seed in range(1, 6)]
+        times = [run.seconds for run in runs]
+        middle, reached = statistics.median(times), sum(run.lnl[0] >= best - 0.1 for run in runs)
+        ours = f"{middle:.1f} s, {max(times):.1f} s"
+        row(name, f"{theirs:.1f} s", f"{lnl:.2f}", ours, f"{middle / theirs:.2f}", f"{reached} of 5")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["exhaustive", "stepwise"])
+    parser.add_argument("--only", metavar="NAME", help="one alignment of " + str(SHARED.name))
+    arguments = parser.parse_args()
+    require("iqtree2", "taskset")
+    print(cpu_name())
+    for part in arguments.parts:
+        {"exhaustive": exhaustive, "stepwise": stepwise}[part](arguments.only)
