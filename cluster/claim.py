@@ -15,7 +15,7 @@ _REMEDY = "choose another folder, or add --force to replace it"
 
 def owner(folder: Folder) -> dict[str, Message] | None:
     """Return the identity of the run that the folder holds, if it holds one."""
-    stored = next(filter(None, (records.read(folder, name) for name in _SETTINGS)), None)
+    stored = _settings(folder)
     return stored["identity"] if stored else None
 
 
@@ -35,7 +35,17 @@ def check(folder: Folder, identity: Mapping[str, Message], results: Collection[s
     )
 
 
-def start(folder: Folder, identity: Mapping[str, Message], results: Collection[str]) -> None:
+def check_version(folder: Folder, version: str) -> None:
+    """Refuse to go on with the work of another version, whose phases may mean something else."""
+    earlier = _settings(folder).get("version")
+    if earlier != version:
+        raise RefusedError(
+            f"{folder.url} was begun by treesweep {earlier}, and this is {version}; "
+            "resume it with that version, or add --force to start again"
+        )
+
+
+def start(folder: Folder, identity: Mapping[str, Message], results: Collection[str], version: str) -> None:
     """Clear the folder of any earlier run, and mark it as this one's. Other files stay."""
     earlier = outputs(folder)
     records.remove(folder, _OUTPUTS)
@@ -46,7 +56,7 @@ def start(folder: Folder, identity: Mapping[str, Message], results: Collection[s
     for name in set(folder.names()) & {*results, *earlier}:
         folder.remove(name)
     for name in _SETTINGS:
-        records.write(folder, name, {"identity": dict(identity)})
+        records.write(folder, name, {"identity": dict(identity), "version": version})
 
 
 def record_outputs(folder: Folder, *, finished: bool) -> None:
@@ -64,6 +74,10 @@ def is_finished(folder: Folder) -> bool:
     """Say whether the run was completed, and still has all its files."""
     record = records.read(folder, _OUTPUTS)
     return bool(record and record["finished"] and all(map(folder.exists, record["files"])))
+
+
+def _settings(folder: Folder) -> Message:
+    return next(filter(None, (records.read(folder, name) for name in _SETTINGS)), None)
 
 
 def _changes(old: Mapping[str, Message], new: Mapping[str, Message]) -> list[str]:

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+import treesweep
 from cluster import claim, records
 from cluster.executor import PoolExecutor
 from cluster.journal import Journal
@@ -89,7 +90,7 @@ class Run:
         folder.sweep(records.JOURNAL)
         # Checked again, since another driver may have come and gone before the lease was taken.
         if force or not claim.check(folder, identity, RESULT_FILES):
-            claim.start(folder, identity, RESULT_FILES)
+            claim.start(folder, identity, RESULT_FILES, treesweep.__version__)
             lease.report = None
         self._journal = Journal(folder)
         for name in self._journal.damaged:
@@ -148,6 +149,8 @@ def open_run(
             with storage_as_refusal():
                 if folder and not force and claim.check(folder, identity, RESULT_FILES):
                     run.finished = claim.is_finished(folder)
+                    if not run.finished:
+                        claim.check_version(folder, treesweep.__version__)
             if not run.finished:
                 if ray is not None:
                     check_reachable(ray)
