@@ -49,7 +49,9 @@ def test_joining_many_matrices_is_joining_each(taxa, clock, seed):
         assert tree.lengths == pytest.approx(expected.lengths)
 
 
-@pytest.mark.parametrize("newick", [FOUR, "((a:.05,b:.3):.03,e:.1,(c:.05,d:.3):.03);"])
+@pytest.mark.parametrize(
+    "newick", [FOUR, pytest.param("((a:.05,b:.3):.03,e:.1,(c:.05,d:.3):.03);", marks=pytest.mark.slow)]
+)
 def test_a_study_counts_what_the_commands_find(newick):
     study = STUDY | {"trees": {"T": newick}}
     (truth, each), cells = alignments(study), treesweep.study(study, workers=1).cells
@@ -120,6 +122,7 @@ def test_saturated_replicates_are_counted_as_failures():
     assert (cell.failed, cell.correct) == (1, 0)
 
 
+@pytest.mark.slow
 def test_large_trees_fitted_models_and_rooted_methods():
     eight = "(((a:.1,b:.1):.1,(c:.1,d:.1):.1):.1,((e:.1,f:.1):.1,(g:.1,h:.1):.1):.1);"
     methods = {
@@ -195,7 +198,7 @@ def test_the_command_refuses_bad_toml_in_one_line(tmp_path, content, words):
     assert words in done.stderr
 
 
-def test_tatenos_file_holds_the_36_rows_of_his_tables():
+def test_tatenos_file_holds_the_36_rows_of_the_tables():
     assert (
         len(build_plan(read_plan(EXAMPLES / "studies/tateno.toml", replicates=None, seed=None)).conditions)
         == 36
