@@ -77,7 +77,7 @@ def compare(alignment, *, clock=False, workers=None):
 
 
 def case(number, workers=None):
-    """Return the kind of the alignment with this number, and what `compare` finds. One in three has 8 taxa."""
+    """Return the kind of this alignment, and what `compare` finds. One in three has 8 taxa."""
     kind = list(KINDS)[number % len(KINDS)]
     alignment = KINDS[kind](np.random.default_rng(number), 8 if number // len(KINDS) % 3 == 2 else 7)
     return kind, *compare(alignment, clock="clock" in kind, workers=workers)
@@ -102,9 +102,15 @@ def main():
         differences = np.array([difference for difference, _ in rows])
         share = np.median([found.fitted / found.topologies for _, found in rows])
         widened = sum(bool(found.screening and found.screening.widenings) for _, found in rows)
-        print(
-            f"| {kind} | {len(rows)} | {(differences > TOLERANCE).sum()} | {differences.max():.4f} | {share:.0%} | {widened} |"
+        cells = (
+            kind,
+            len(rows),
+            (differences > TOLERANCE).sum(),
+            f"{differences.max():.4f}",
+            f"{share:.0%}",
+            widened,
         )
+        print("| " + " | ".join(map(str, cells)) + " |")
     return any(difference > TOLERANCE for rows in results.values() for difference, _ in rows)
 
 

@@ -52,7 +52,7 @@ CASES = (
         "vertebrates17",
         200,
         (FULL,),
-        "HKY{3.5}+F{0.35,0.23,0.19,0.23}+G4{0.5}",
+        "HKY+F+G4",
         True,
         "vertebrates17.partitions",
     ),
@@ -71,7 +71,9 @@ def iqtree_per_tree(case, model, folder):
     (folder / "sample").write_text("\n".join(trees) + "\n")
     common = ["-s", alignment, "-m", model, "-te", folder / "one"]
     if case.partitions:
-        common += ["-p", data(case.partitions)]
+        # IQ-TREE takes each partition's model from the file, and not from -m.
+        (folder / "parts").write_text(data(case.partitions).read_text().replace("DNA", "HKY+F+G4"))
+        common += ["-p", folder / "parts"]
     return (iqtree(*common, "-z", folder / "sample")[0] - iqtree(*common)[0]) / len(trees), space.size
 
 

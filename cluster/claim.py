@@ -35,16 +35,6 @@ def check(folder: Folder, identity: Mapping[str, Message], results: Collection[s
     )
 
 
-def check_version(folder: Folder, version: str) -> None:
-    """Refuse to go on with the work of another version, whose phases may mean something else."""
-    earlier = _settings(folder).get("version")
-    if earlier != version:
-        raise RefusedError(
-            f"{folder.url} was begun by treesweep {earlier}, and this is {version}; "
-            "resume it with that version, or add --force to start again"
-        )
-
-
 def start(folder: Folder, identity: Mapping[str, Message], results: Collection[str], version: str) -> None:
     """Clear the folder of any earlier run, and mark it as this one's. Other files stay."""
     earlier = outputs(folder)

@@ -9,6 +9,7 @@ from cluster.storage import Folder
 from search.protocol import Message, RefusedError
 
 FORMAT = 1
+"""It covers the records, and also the order and meaning of each search's phases."""
 JOURNAL = "journal"
 _MAGIC = "treesweep"
 

@@ -51,7 +51,7 @@ class Alphabet:
 
     def indicators(self) -> Floats:
         """Return [code, state]: 1 where the code allows the state, else 0."""
-        return (np.array(self.masks)[:, None] >> np.arange(self.missing) & 1).astype(float)
+        return np.array(np.array(self.masks)[:, None] >> np.arange(self.missing) & 1, float)
 
 
 DNA = Alphabet.of(

@@ -1,6 +1,5 @@
 """What is awkward about an alignment, found before any tree is fitted."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ from phylo_core.alignment import Alignment, Partition
 from phylo_core.arrays import Bools, Codes, Floats, Ints
 from phylo_core.formats.names import listing
 from phylo_core.formats.site_sets import describe
+from phylo_core.stats.distributions import chi_square_tail
 
 COMPOSITION_LEVEL = 0.05
 
@@ -43,20 +43,8 @@ class Composition:
         testable = observed.any(axis=1) & (present.sum() > 1)
         statistics = ((observed - expected)[testable] ** 2 / expected[testable]).sum(axis=1)
         p_values = np.full(len(observed), np.nan)
-        p_values[testable] = _chi_squared_tail(statistics, int(present.sum()) - 1)
+        p_values[testable] = [chi_square_tail(value, int(present.sum()) - 1) for value in statistics.tolist()]
         return p_values
-
-
-def _chi_squared_tail(statistics: Floats, df: int) -> Floats:
-    """Sum the finite series for whole degrees of freedom, since importing SciPy would slow every start.
-
-    With h = x / 2, the tail gains exp(-h) h^(k/2) / Γ(k/2 + 1) on going from k to k + 2 degrees.
-    """
-    half = statistics / 2
-    tail = np.array([math.erfc(math.sqrt(h)) if df % 2 else 0.0 for h in half.tolist()])
-    for k in range(df % 2, df, 2):
-        tail += np.exp(-half) * half ** (k / 2) / math.gamma(k / 2 + 1)
-    return tail.clip(max=1.0)
 
 
 def composition(alignment: Alignment) -> Composition:

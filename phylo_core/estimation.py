@@ -8,7 +8,7 @@ import numpy as np
 from phylo_core.arrays import Floats
 from phylo_core.likelihood import LONGEST, Likelihood
 from phylo_core.models import Models
-from phylo_core.models.coordinates import Coordinates, other_starts
+from phylo_core.models.coordinates import Coordinates, drawn_in, other_starts
 from phylo_core.patterns import Patterns
 from phylo_core.scoring import EXACT, Forest
 
@@ -35,7 +35,7 @@ def estimate(
     tolerance: float = 1e-5,
 ) -> Estimate:
     """Maximise the likelihood of a forest of one tree, from the values that the models and the tree hold."""
-    others = [other_starts(model) if restarts else [] for model in models]
+    others = [other_starts(model) if restarts else drawn_in(model) for model in models]
     starts = [models]
     for k in range(max(map(len, others))):
         starts.append(tuple(own[k] if own else model for model, own in zip(models, others, strict=True)))

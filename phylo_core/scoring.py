@@ -117,7 +117,7 @@ EXACT = Effort(1e-6, 2000, exact=True)
 FULL = Effort(2e-4, 500, exact=True)
 """For ranking."""
 SAMPLED = Effort(0.01, 100)
-"""For the trees of a uniform sample, which lie far apart."""
+"""For samples and histograms, whose trees lie far apart."""
 ROUGH = Effort(0.05, 60)
 """For choosing which trees or starts deserve more."""
 

@@ -7,6 +7,7 @@ import numpy as np
 from phylo_core.arrays import Floats
 from phylo_core.likelihood import LONGEST, Likelihood
 from phylo_core.scoring import EXACT, Effort, Forest
+from phylo_core.stats.distributions import chi_square_tail
 from phylo_core.tree import Tree, members
 from search.findings import BranchTest, ClockTest
 from search.fitting import fit_models
@@ -67,12 +68,10 @@ def _profile(likelihood: Likelihood, tree: Forest, node: int) -> Message:
 
 def test_clock(problem: Problem, tree: Tree, lnl: float) -> ClockTest | None:
     """Compare the clock with free lengths on the same tree, unrooted unless the model knows the root."""
-    from scipy.special import chdtrc
-
     free = tree if any(model.family.rooted for model in problem.models) else tree.unrooted()
     df = len(free.parents) - 1 - (len(tree.parents) - len(tree.taxa))
     if df < 1:
         return None
     lnl_free = float(fit_models(problem, "Testing the clock", Forest.of([free]), clock=False)[0].scores[0])
     statistic = max(2 * (lnl_free - lnl), 0.0)
-    return ClockTest(lnl, lnl_free, statistic, df, float(chdtrc(df, statistic)))
+    return ClockTest(lnl, lnl_free, statistic, df, chi_square_tail(statistic, df))

@@ -1,4 +1,4 @@
-"""Hill climbing by NNI and SPR, for several trees in step, with a memory of the best trees seen."""
+"""Hill climbing by NNI, SPR and TBR, for several trees in step, with a memory of the best trees seen."""
 
 from functools import reduce
 
@@ -7,18 +7,20 @@ import numpy as np
 from phylo_core.arrays import Floats, Ints
 from phylo_core.scoring import Effort, Forest, Scorer
 from search.fitting import fit_trees
-from search.insertion import insert
+from search.insertion import Insertions, insert
 from search.leaders import Table, contenders, leaders, merge
-from search.moves import combine, count_cuts, prune
+from search.moves import Pruned, combine, count_cuts, prune
 from search.problem import Bench, Problem, Scored
 from search.protocol import Batch, Message
 from search.space import Space, unpack_space
 
-CLIMBING = Effort(0.02, 60)
-REGRAFT = Effort(0.3, 2)
-REACH = 24
-_LABEL = "Climbing by NNI and SPR"
+_CLIMBING = Effort(0.02, 60)
+_REGRAFT = Effort(0.3, 1)
+NEAR, FAR = 12, 64
+"""How many of the nearest branches a pruned subtree tries: at first, and once that finds nothing."""
+_LABEL = "Climbing by rearrangements"
 _CUTS_PER_UNIT = 16
+_TURNED = 3
 
 
 class Climber:
@@ -28,7 +30,7 @@ class Climber:
         self.problem, self.limit = problem, limit
         self.best = Scored(problem.quick_tree[:0], np.empty(0))
         self.seen: set[int] = set()
-        self.expanded: set[int] = set()
+        self.expanded: set[tuple[int, int]] = set()
         self.moves = 0
 
     @property
@@ -41,7 +43,7 @@ class Climber:
 
     def fit(self, forest: Forest, floor: float | Floats = -np.inf) -> Scored:
         """Fit trees and remember them."""
-        fitted = fit_trees(self.problem, _LABEL, forest, CLIMBING.above(floor))
+        fitted = fit_trees(self.problem, _LABEL, forest, _CLIMBING.above(floor))
         self.seen.update(self.marks(forest).tolist())
         both = Scored.join([self.best, fitted])
         order = np.arange(len(both))
@@ -49,16 +51,16 @@ class Climber:
         self.problem.so_far, self.problem.scored_so_far = self.best, len(self.seen)
         return fitted
 
-    def rescore(self) -> None:
-        """Refit the best trees after the model has changed."""
-        forest, self.best = self.best.forest, self.best[:0]
+    def rescore(self, forest: Forest) -> Scored:
+        """Start afresh from these trees, as is needed after the model has changed."""
+        self.best = self.best[:0]
         self.expanded.clear()
-        self.fit(forest)
+        return self.fit(forest)
 
-    def fresh(self, trees: Scored) -> Scored:
-        """Return the distinct trees among these whose neighbours have not been looked at."""
+    def fresh(self, trees: Scored, reach: int) -> Scored:
+        """Return the distinct trees among these whose neighbours within reach have not been looked at."""
         first = {mark: row for row, mark in reversed(list(enumerate(self.marks(trees.forest).tolist())))}
-        rows = sorted(row for mark, row in first.items() if mark not in self.expanded)
+        rows = sorted(row for mark, row in first.items() if (mark, reach) not in self.expanded)
         return trees[[row for row in rows if np.isfinite(trees.scores[row])]]
 
     def climb(self, trees: Scored) -> Scored:
@@ -66,29 +68,45 @@ class Climber:
 
         A climb that meets another's path ends there, since it would only follow it.
         """
-        tops = [trees[:0]]
-        while active := self.fresh(trees):
-            neighbours, groups = self.neighbours(active, 6 + len(self.problem.patterns.taxa) // 6)
-            fitted = self.fit(neighbours, active.scores[groups])
-            bests = [fitted[groups == row].best() for row in range(len(active))]
-            rising = [
-                bool(b) and b.scores[0] > s + self.least_gain
-                for b, s in zip(bests, active.scores, strict=True)
-            ]
-            tops.append(active[~np.array(rising)])
-            trees = Scored.join([active[:0], *(best for best, up in zip(bests, rising, strict=True) if up)])
-        return Scored.join(tops)
+        tops, stalled, count = trees[:0], trees[:0], 4 + len(self.problem.patterns.taxa) // 6
+        while trees or stalled:
+            if trees:
+                trees, stuck = self._step(trees, NEAR, count)
+                stalled = Scored.join([stalled, stuck])
+            else:
+                trees, stuck = self._step(stalled, FAR, 24 + count)
+                tops, stalled = Scored.join([tops, stuck]), stalled[:0]
+        return tops
 
-    def neighbours(self, trees: Scored, count: int) -> tuple[Forest, Ints]:
+    def _step(self, trees: Scored, reach: int, count: int) -> tuple[Scored, Scored]:
+        """Return the best neighbour of each tree that has a better one, and the trees that have none."""
+        if not (active := self.fresh(trees, reach)):
+            return active, active
+        neighbours, groups = self.neighbours(active, reach, count)
+        fitted = self.fit(neighbours, active.scores[groups])
+        rising = fitted.scores > active.scores[groups] + self.least_gain
+        better = [fitted[rising & (groups == row)].best() for row in range(len(active))]
+        return Scored.join(better), active[[row for row, found in enumerate(better) if not found]]
+
+    def neighbours(self, trees: Scored, reach: int, count: int) -> tuple[Forest, Ints]:
         """Return each tree's `count` most promising neighbours, and joint moves, with whose they are."""
         problem, taxa = self.problem, self.problem.patterns.taxa
-        self.expanded.update(self.marks(trees.forest).tolist())
+        self.expanded.update((mark, reach) for mark in self.marks(trees.forest).tolist())
+        both_ends = reach == FAR and problem.scorer.places and not problem.rooted
+        # Where each regraft needs a fit of its own, fewer are tried.
+        reach = min(reach if problem.scorer.places else reach // 3, 2 * len(taxa))
         chunks = -(-count_cuts(len(taxa), rooted=problem.rooted) // _CUTS_PER_UNIT)
         table = problem.run(
             _LABEL,
             rearrange_batch,
             len(trees) * chunks,
-            {"space": problem.space.pack(), "chunks": chunks, "count": count + len(taxa) // 4},
+            {
+                "space": problem.space.pack(),
+                "chunks": chunks,
+                "reach": reach,
+                "both_ends": both_ends,
+                "count": count + len(taxa) // 4,
+            },
             items=lambda a, b: (
                 trees.forest[rows := slice(a // chunks, (b - 1) // chunks + 1)].arrays,
                 trees.scores[rows],
@@ -128,30 +146,43 @@ def rearrange_batch(bench: Bench, batch: Batch) -> Message:
     for unit in range(batch.start, batch.stop):
         group, chunk = divmod(unit, params["chunks"])
         row = group - batch.start // params["chunks"]
-        table, moves = _rearrange(scorer, space, trees[[row]], scores[row], chunk, params["count"])
+        table, moves = _rearrange(scorer, space, trees[[row]], scores[row], chunk, params)
         results.append({"best": table | {"group": np.full(len(table["key"]), group)}, "moves": moves})
     return reduce(merge_moves, results)
 
 
 def _rearrange(
-    scorer: Scorer, space: Space, tree: Forest, score: float, chunk: int, count: int
+    scorer: Scorer, space: Space, tree: Forest, score: float, chunk: int, params: Message
 ) -> tuple[Table, int]:
-    first = chunk * _CUTS_PER_UNIT
+    first, count, effort = chunk * _CUTS_PER_UNIT, params["count"], _REGRAFT.above(score)
     cuts = range(first, min(first + _CUTS_PER_UNIT, count_cuts(space.taxa, rooted=space.rooted)))
-    # Where each regraft needs a fit of its own, fewer are tried.
-    reach = min(REACH if scorer.places else 14, 2 * space.taxa)
-    found, moves = Scored(tree[:0], np.empty(0)), 0
-    if pruned := prune(tree, cuts, reach, rooted=space.rooted):
-        options = insert(
-            scorer, pruned.hosts, pruned.guests, pruned.joints, pruned.targets, REGRAFT.above(score)
-        )
-        places = np.flatnonzero(np.isfinite(options.scores))
+    options = []
+    if pruned := prune(tree[[0] * len(cuts)], cuts, params["reach"], rooted=space.rooted):
+        options.append(insert(scorer, *pruned, effort))
+        if params["both_ends"] and (turned := _other_ends(options[0], space.taxa)):
+            options.append(insert(scorer, *turned, effort))
+    parts, moves = [Scored(tree[:0], np.empty(0))], 0
+    for option in options:
+        places = np.flatnonzero(np.isfinite(option.scores))
         if space.clades:
-            places = places[space.contains(options.trees(places))]
-        moves, places = len(places), places[contenders(options.scores[places], 2 * count)]
-        found = Scored(options.trees(places), options.scores[places])
-    columns = {"parents": found.forest.parents, "lengths": found.forest.lengths}
-    ties = np.arange(len(found)) + first * reach
+            places = places[space.contains(option.trees(places))]
+        moves, places = moves + len(places), places[contenders(option.scores[places], 2 * count)]
+        parts.append(Scored(option.trees(places), option.scores[places]))
+    found = Scored.join(parts)
+    marks, ties = found.forest.fingerprints(rooted=space.rooted), np.arange(len(found)) + (chunk << 32)
     return leaders(
-        count, found.scores, found.forest.fingerprints(rooted=space.rooted), tie=ties, **columns
+        count, found.scores, marks, tie=ties, parents=found.forest.parents, lengths=found.forest.lengths
     ), moves
+
+
+def _other_ends(regrafts: Insertions, taxa: int) -> Pruned | None:
+    """Take each subtree's best regrafts, and free the other end of its branch: a TBR move.
+
+    It can gain where the move of either end alone loses.
+    """
+    reach, rows = regrafts.targets.shape[1], np.flatnonzero(regrafts.guests >= taxa)
+    best = np.argsort(-regrafts.scores.reshape(-1, reach)[rows], kind="stable")[:, :_TURNED]
+    places = (rows[:, None] * reach + best).ravel()
+    places = places[np.isfinite(regrafts.scores[places])]
+    cuts = regrafts.guests[places // reach] + taxa - 1
+    return prune(regrafts.trees(places), cuts.tolist(), NEAR, rooted=False)

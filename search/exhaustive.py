@@ -8,7 +8,7 @@ import numpy as np
 
 from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
-from phylo_core.scoring import FULL, SAMPLED, Forest
+from phylo_core.scoring import SAMPLED, Forest
 from search.findings import Histogram
 from search.fitting import fit_trees
 from search.problem import Outcome, Problem, Scored, Settings, Sides
@@ -19,6 +19,7 @@ from search.sweep import BINS, Sweep, sweep_batch
 
 MOST_TOPOLOGIES = 10**12
 SAMPLE_SIZE = 200
+_MOST_DRAWS = 4_000_000
 _SHOWN_BINS = 60
 
 
@@ -42,7 +43,7 @@ def exhaustive(problem: Problem, settings: Settings) -> Outcome:
     check_size(space)
     if space.size <= settings.shortlist:
         return _fit_all(problem, settings)
-    guess = pilot(problem, settings.shortlist if settings.screen else 1)
+    guess = pilot(problem, settings.shortlist)
     sample = fit_trees(problem, "Fitting a uniform sample", _uniform_sample(problem, settings.seed), SAMPLED)
     sweep = _plan(problem, settings, guess, sample)
     if settings.screen:
@@ -54,7 +55,7 @@ def exhaustive(problem: Problem, settings: Settings) -> Outcome:
     approximate = guess.cut - guess.margin if fitted < space.size else None
     histogram = _histogram(result["counts"], *sweep.bins, approximate)
     sides = _all_sides(problem, settings, best, sweep, guess.margin)
-    return Outcome(best, space.size, fitted, sample.forest, histogram, screening, sides=sides)
+    return Outcome(best, space.size, fitted, sample.forest, histogram, screening, sides=sides, restart=False)
 
 
 def estimate_seconds(problem: Problem, settings: Settings, budget: float = 1.0) -> float:
@@ -67,7 +68,7 @@ def estimate_seconds(problem: Problem, settings: Settings, budget: float = 1.0) 
     )
     if space.size <= settings.shortlist:
         return last_fits
-    guess = pilot(problem, settings.shortlist if settings.screen else 1)
+    guess = pilot(problem, settings.shortlist)
     sweep = _plan(problem, settings, guess, guess.trees)
     params = sweep.params(guess.cut - guess.margin if settings.screen else -math.inf)
     rng, timed, size, started = np.random.default_rng(settings.seed), 0, 1, time.perf_counter()
@@ -85,15 +86,17 @@ def _plan(problem: Problem, settings: Settings, guess: Pilot, sample: Scored) ->
     known = known[np.isfinite(known)] if np.isfinite(known).any() else np.zeros(1)
     span = max(float(np.ptp(known)), 1e-3)
     bins = (float(known.max()) - 3.5 * span, 4 * span / BINS)
-    return Sweep(
-        problem, guess.guide, settings.shortlist, min(max(settings.keep, 24), 120), settings.seed, bins
-    )
+    # Without the screen most trees are far from being kept, and one start is enough for those.
+    restart_above = -math.inf if settings.screen or guess.rugged else guess.cut - guess.margin
+    audit = min(max(settings.keep, 24), 120)
+    return Sweep(problem, guess.guide, settings.shortlist, audit, settings.seed, restart_above, bins)
 
 
 def _fit_all(problem: Problem, settings: Settings) -> Outcome:
+    """Every tree is a candidate, so the last refit will fit each in full."""
     space = problem.space
     every = space.unrank(np.arange(space.size)).with_lengths(problem.guide)
-    fitted = fit_trees(problem, "Fitting topologies", every, FULL)
+    fitted = fit_trees(problem, "Fitting topologies", every, SAMPLED)
     problem.so_far, problem.scored_so_far = fitted, space.size
     scores = fitted.scores[np.isfinite(fitted.scores)]
     counts, edges = np.histogram(scores, min(max(len(scores) // 2, 1), _SHOWN_BINS))
@@ -147,10 +150,14 @@ def _all_sides(
 def _side_sample(problem: Problem, seed: int, clade: int, has: bool) -> Forest:
     """Draw uniformly from one side, by going through ranks in random order."""
     space, rng, stride = problem.space, np.random.default_rng([seed, has]), 20_000
-    order = rng.choice(space.size, min(space.size, 4_000_000), replace=False)
+    # A space too large to shuffle is drawn from with replacement, which then seldom repeats a tree.
+    shuffled = rng.permutation(space.size) if space.size <= _MOST_DRAWS else None
     found: list[Forest] = []
-    for start in range(0, len(order), stride):
-        forest = space.unrank(order[start : start + stride])
+    for start in range(0, min(space.size, _MOST_DRAWS), stride):
+        ranks = (
+            rng.integers(space.size, size=stride) if shuffled is None else shuffled[start : start + stride]
+        )
+        forest = space.unrank(ranks)
         found.append(forest[space.have_clade(forest, clade) == has])
         if sum(map(len, found)) >= SAMPLE_SIZE:
             break

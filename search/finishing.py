@@ -28,7 +28,7 @@ class Finish:
 
 def finish(problem: Problem, method: Method, outcome: Outcome, plan: Finish) -> tuple[Findings, Ints]:
     """Return the findings, and for each kept tree its row among the candidates."""
-    scored = _settle(problem, outcome.candidates, restart=method != "stepwise")
+    scored = _settle(problem, outcome.candidates, restart=outcome.restart)
     rows = scored.order()[: plan.keep]
     kept, models, order = _measure(problem, scored[rows], plan)
     best, taxa = kept.trees[0], problem.patterns.taxa
@@ -92,10 +92,7 @@ def partial_findings(problem: Problem, method: Method, keep: int, reason: str) -
 
 
 def _settle(problem: Problem, scored: Scored, *, restart: bool) -> Scored:
-    """Refit the model on the winner and the trees under it, until the winner stays the same.
-
-    A stepwise search has reached its trees from several sides already, so it needs no `restart`.
-    """
+    """Refit the model on the winner and the trees under it, until the winner stays the same."""
     for turn in range(_MOST_REFITS):
         if not scored.best():
             raise InputError(

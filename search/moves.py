@@ -1,6 +1,7 @@
 """Rearrangements of a binary tree: prune a subtree and regraft it. The nearest regrafts are the NNIs."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from phylo_core.scoring import Forest
 from phylo_core.tree import DETACHED, ROOT, Tree, as_split
 
 
-@dataclass(frozen=True, eq=False)
-class Pruned:
+class Pruned(NamedTuple):
     """Hosts, each with a detached guest, a spare joint, and the branches nearest to where the guest was."""
 
     hosts: Forest
@@ -24,10 +24,10 @@ def count_cuts(taxa: int, *, rooted: bool) -> int:
     return 2 * taxa - 1 if rooted else 3 * taxa - 2
 
 
-def prune(tree: Forest, cuts: range | list[int], reach: int, *, rooted: bool) -> Pruned | None:
-    """Make those of the cuts that leave somewhere else to go. Targets are padded to `reach` with -1."""
-    parents, lengths = tree.parents[0].tolist(), tree.lengths[0].tolist()
-    rows = [row for cut in cuts if (row := _prune(parents.copy(), lengths.copy(), cut, reach, rooted))]
+def prune(trees: Forest, cuts: Sequence[int], reach: int, *, rooted: bool) -> Pruned | None:
+    """Cut each tree, unless that leaves nowhere else to go. Targets are padded to `reach` with -1."""
+    each = zip(trees.parents.tolist(), trees.lengths.tolist(), cuts, strict=True)
+    rows = [row for parents, lengths, cut in each if (row := _prune(parents, lengths, cut, reach, rooted))]
     if not rows:
         return None
     above, length, guests, joints, targets = zip(*rows, strict=True)
@@ -119,6 +119,20 @@ def combine(base: Tree, improved: list[Tree], *, rooted: bool) -> list[Tree]:
         stage for count, stage in enumerate(stages, 1) if count.bit_count() == 1 or count == len(stages)
     ]
     return [_from_branches(base.taxa, stage, rooted) for stage in chosen[1:]]
+
+
+def exchanges(base: Tree, other: Tree, *, rooted: bool) -> list[Tree]:
+    """Return a tree for each region in which the two differ: the base, with that region from the other."""
+    ours, theirs = _branches(base, rooted), _branches(other, rooted)
+    regions: list[set[int]] = []
+    for new in sorted(theirs.keys() - ours.keys()):
+        region = {new, *(key for key in ours if key & new not in (0, key, new))}
+        touching = [known for known in regions if known & region]
+        regions = [known for known in regions if known not in touching] + [region.union(*touching)]
+    swapped = (
+        {key: (theirs if key in region else ours)[key] for key in ours.keys() ^ region} for region in regions
+    )
+    return [_from_branches(base.taxa, branches, rooted) for branches in swapped]
 
 
 def _keys(tree: Tree, rooted: bool) -> list[int]:

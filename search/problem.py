@@ -127,6 +127,8 @@ class Outcome:
     levels: tuple[StarLevel, ...] = ()
     sides: tuple[Sides, ...] = ()
     notes: tuple[str, ...] = ()
+    restart: bool = True
+    """False if the candidates were reached from several starts already."""
 
 
 @dataclass(eq=False)
@@ -171,7 +173,9 @@ class Problem:
     @cached_property
     def quick_tree(self) -> Forest:
         """The neighbour-joining tree, or UPGMA's if rooted. Fitting the model replaces its lengths."""
-        tree = (upgma if self.rooted else neighbour_joining)(self.patterns.taxa, self.distances)
+        tree = (upgma if self.rooted or len(self.distances) < 3 else neighbour_joining)(
+            self.patterns.taxa, self.distances
+        )
         return Forest.of([tree.with_lengths(np.maximum(tree.lengths, 1e-4))])
 
     @property

@@ -33,6 +33,8 @@ class Pilot:
     """A good tree's lengths, by the space's own node numbers. Fixed clades start from them."""
     cut: float
     margin: float
+    rugged: bool = False
+    """Whether one of these trees has several maxima."""
 
 
 def pilot(problem: Problem, keep: int) -> Pilot:
@@ -44,11 +46,13 @@ def pilot(problem: Problem, keep: int) -> Pilot:
     trees, cheap = _beam(problem, keep + keep // 4 + 8, guide)
     if tune(problem, trees.best().forest):
         trees, cheap = _beam(problem, keep + keep // 4 + 8, guide)
+    first, trees = trees, fit_trees(problem, _LABEL, trees.forest, ROUGH, restart=True)
     problem.so_far, problem.scored_so_far = trees, len(trees)
     cut = float(trees.best(keep).scores[-1])
     # Single precision and loose tolerances blur every cheap score by about this much.
     blur = GLANCE.tolerance + ROUGH.tolerance + 1e-6 * abs(cut)
-    return Pilot(trees, guide, cut, _SAFETY * (max(float((trees.scores - cheap).max()), 0) + blur))
+    margin = _SAFETY * (max(float((trees.scores - cheap).max()), 0) + blur)
+    return Pilot(trees, guide, cut, margin, bool((trees.scores > first.scores + 2 * blur).any()))
 
 
 def _beam(problem: Problem, width: int, guide: Floats) -> tuple[Scored, Floats]:
@@ -97,7 +101,7 @@ def _audit(
     )
     ranks, rows = np.unique(ranks, return_index=True)
     forest = sweep.problem.space.unrank(ranks).with_lengths(lengths[rows])
-    fitted = fit_trees(sweep.problem, "Auditing the screen", forest, FULL)
+    fitted = fit_trees(sweep.problem, "Auditing the screen", forest, FULL, restart=True)
     audited.update(zip(ranks.tolist(), cheap[rows].tolist(), strict=True))
     result["best"] = merge(
         result["best"], leaders(sweep.keep, fitted.scores, ranks, lengths=fitted.forest.lengths)

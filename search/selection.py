@@ -102,7 +102,7 @@ def _fit(problem: Problem, tree: Forest, tasks: list[tuple[int, str]]) -> list[l
 def rank_batch(bench: Bench, batch: Batch) -> Message:
     tree, clock, rows = Forest(*batch.params["tree"]), batch.params["clock"], []
     branches = int((tree.parents >= 0).sum())
-    lengths = branches + 1 - len(bench.patterns.taxa) if clock else branches
+    lengths = branches + 1 - len(bench.patterns.taxa) if clock or len(bench.patterns.taxa) == 2 else branches
     for part, name in batch.items:
         patterns = one_partition(bench.patterns, part)
         fit = estimate(patterns, parse_models(name, patterns), tree, clock=clock, tolerance=1e-4)

@@ -12,6 +12,7 @@ import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.scoring import FULL, Forest, Scorer, scramble
+from search.fitting import best_start
 from search.insertion import take_step
 from search.leaders import contenders, leaders, merge
 from search.problem import Bench, Problem, Scored
@@ -34,6 +35,8 @@ class Sweep:
     keep: int
     audit: int
     seed: int
+    restart_above: float
+    """A tree that reaches this score is fitted from other starts too."""
     bins: tuple[float, float] = (0.0, 1.0)
     """Where the histogram's first bin starts, and the width of each."""
     side: tuple[int, bool] | None = None
@@ -51,9 +54,8 @@ class Sweep:
         return self.problem.space.count(self.level)
 
     def params(self, threshold: float, segments: Ints | None = None) -> Message:
-        own = {
-            name: getattr(self, name) for name in ("guide", "keep", "audit", "seed", "bins", "side", "level")
-        }
+        own = {name: value for name, value in vars(self).items() if name != "problem"}
+        own |= {"level": self.level, "starts": self.problem.guide}
         return own | {"space": self.problem.space.pack(), "threshold": threshold, "segments": segments}
 
     def run(self, label: str, threshold: float, segments: Ints | None = None) -> Message:
@@ -134,7 +136,7 @@ def _sweep(scorer: Scorer, space: Space, blocks: Ints, params: Message) -> Messa
     # A tree whose cheap score failed is not dropped for that.
     passed = (cheap >= threshold) | ~np.isfinite(cheap)
     survivors, dropped = np.flatnonzero(passed & counted), np.flatnonzero(~passed & counted)
-    fitted = scorer.fit(_restarted(options.trees(survivors), cheap[survivors], params["guide"]), FULL)
+    fitted = _fit(scorer, options.trees(survivors), np.isfinite(cheap[survivors]), params)
 
     scores = cheap.copy()
     scores[survivors] = fitted.scores
@@ -158,8 +160,17 @@ def _on_side(space: Space, ranks: Ints, side: tuple[int, bool] | None) -> Bools:
     return np.asarray(space.have_clade(space.unrank(ranks), side[0]) == side[1])
 
 
-def _restarted(forest: Forest, cheap: Floats, guide: Floats) -> Forest:
-    return Forest(forest.parents, np.where(np.isfinite(cheap)[:, None], forest.lengths, guide))
+def _fit(scorer: Scorer, forest: Forest, sound: Bools, params: Message) -> Scored:
+    fitted = scorer.fit(forest.with_lengths(np.where(sound[:, None], forest.lengths, params["guide"])), FULL)
+    rows = np.flatnonzero(fitted.scores >= params["restart_above"])
+    starts = best_start(scorer, fitted.forest[rows], params["starts"])
+    again = scorer.fit(starts, FULL.above(fitted.scores[rows]))
+    higher = again.scores > fitted.scores[rows]
+    fitted.scores[rows[higher]], fitted.forest.lengths[rows[higher]] = (
+        again.scores[higher],
+        again.forest.lengths[higher],
+    )
+    return Scored(fitted.forest, fitted.scores)
 
 
 def _audit_sample(trees: Message, dropped: Ints, cheap: Floats, ranks: Ints, params: Message) -> Message:

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cluster.submission import JobInfo as JobInfo
     from phylo_core.errors import InputError as InputError
+    from search.protocol import RefusedError as RefusedError
+    from search.protocol import RunError as RunError
+    from search.protocol import Stopped as Stopped
     from treesweep.ancestral import AncestorResult as AncestorResult
     from treesweep.ancestral import ancestors as ancestors
     from treesweep.checking import CheckResult as CheckResult
@@ -39,18 +42,18 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `treesweep --help` need not wait for NumPy.
 _HOMES = {
-    "ModelChoice": "treesweep.choosing",
-    "models": "treesweep.choosing",
-    "DryRun": "treesweep.searching",
-    "evaluate": "treesweep.evaluating",
-    "search": "treesweep.searching",
+    "JobInfo": "cluster.submission",
+    "InputError": "phylo_core.errors",
+    "RefusedError": "search.protocol",
+    "RunError": "search.protocol",
+    "Stopped": "search.protocol",
+    "AncestorResult": "treesweep.ancestral",
+    "ancestors": "treesweep.ancestral",
     "CheckResult": "treesweep.checking",
     "check": "treesweep.checking",
-    "InputError": "phylo_core.errors",
-    "load_result": "treesweep.output",
-    "Result": "treesweep.results",
-    "test": "treesweep.testing",
-    "JobInfo": "cluster.submission",
+    "ModelChoice": "treesweep.choosing",
+    "models": "treesweep.choosing",
+    "evaluate": "treesweep.evaluating",
     "cancel_job": "treesweep.jobs",
     "follow_job": "treesweep.jobs",
     "list_jobs": "treesweep.jobs",
@@ -58,15 +61,18 @@ _HOMES = {
     "Status": "treesweep.monitoring",
     "fetch": "treesweep.monitoring",
     "status": "treesweep.monitoring",
-    "simulate": "treesweep.simulating",
+    "load_result": "treesweep.output",
     "DistanceResult": "treesweep.pairwise",
     "distances": "treesweep.pairwise",
-    "AncestorResult": "treesweep.ancestral",
-    "ancestors": "treesweep.ancestral",
     "ParsimonyResult": "treesweep.parsimonious",
     "parsimony": "treesweep.parsimonious",
+    "Result": "treesweep.results",
+    "DryRun": "treesweep.searching",
+    "search": "treesweep.searching",
+    "simulate": "treesweep.simulating",
     "StudyResult": "treesweep.studies",
     "study": "treesweep.studies",
+    "test": "treesweep.testing",
 }
 __all__ = sorted(_HOMES)
 

@@ -1,6 +1,5 @@
 """`treesweep.models`."""
 
-import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,9 +18,10 @@ from treesweep.analysis import whole_number
 from treesweep.assessment import Questions
 from treesweep.dataset import Dataset, digest, load_dataset
 from treesweep.inputs import AlignmentSource, PartitionSource, TreeSource, load_trees
+from treesweep.plain import aligned, load_record, record_text, save_files
 from treesweep.runs import open_run
 
-FORMAT = 1
+_RECORD = "models.json"
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 _SHOWN = 12
 
@@ -52,9 +52,7 @@ class ModelChoice:
         return ";".join(ranking.best().name for ranking in self.rankings)
 
     def to_json(self) -> str:
-        return json.dumps(
-            {"format": FORMAT, "best": self.best, "partitions": list(map(_record, self.rankings))}, indent=1
-        )
+        return record_text({"best": self.best, "partitions": list(map(_record, self.rankings))})
 
     def __str__(self) -> str:
         named = len(self.rankings) > 1
@@ -88,8 +86,8 @@ def models(
     resumed, and writes models.json there.
     """
     data = load_dataset(alignment, partitions, format=format, datatype=datatype)
-    data.require_taxa(3)
     patterns, seed = data.patterns, Questions(seed=seed).seed
+    data.require_taxa(2)
     names = [candidates] if isinstance(candidates, str) else list(candidates or ())
     rooted = _rooted(data, names, clock)
     replicates = whole_number(adequacy, "--adequacy") if adequacy else 0
@@ -107,8 +105,7 @@ def models(
         output, identity, workers=workers, ray=ray, max_time=max_time, force=force, progress=progress
     ) as run:
         if run.finished and run.folder:
-            with run.folder.open("models.json", "rb") as file:
-                return ModelChoice(tuple(map(_ranking, json.load(file)["partitions"])))
+            return ModelChoice(tuple(map(_ranking, load_record(run.folder, _RECORD)["partitions"])))
         criterion = likelihood_criterion(spell(data.models(names[0] if names else None)), clock=clock)
         problem = Problem(patterns, run.executor, criterion, rooted)
         forest = given.with_lengths(problem.guide) if given else problem.quick_tree
@@ -121,8 +118,7 @@ def models(
             rankings.append(ModelRanking(patterns.partition_names[part], tuple(fits), bound, test))
         choice = ModelChoice(tuple(rankings))
         if run.folder:
-            with run.folder.open("models.json", "wb") as file:
-                file.write(choice.to_json().encode())
+            save_files(run.folder, {_RECORD: choice.to_json()}, force=force)
         run.finish()
         return choice
 
@@ -147,16 +143,12 @@ def _one_tree(source: TreeSource, taxa: tuple[str, ...], rooted: bool) -> Forest
 
 
 def _record(ranking: ModelRanking) -> dict[str, Any]:
-    def row(fit: ModelFit) -> dict[str, Any]:
-        values = vars(fit) | {name: getattr(fit, name) for name in CRITERIA}
-        return {k: None if isinstance(v, float) and math.isinf(v) else v for k, v in values.items()}
-
     test = ranking.adequacy
     return {
         "name": ranking.partition,
         "multinomial_lnl": ranking.bound,
         "adequacy": test and {"observed": test.observed, "simulated": test.simulated.tolist(), "p": test.p},
-        "models": list(map(row, ranking.fits)),
+        "models": [vars(fit) | {name: getattr(fit, name) for name in CRITERIA} for fit in ranking.fits],
     }
 
 
@@ -173,19 +165,17 @@ def _ranking(record: dict[str, Any]) -> ModelRanking:
 
 
 def _table(ranking: ModelRanking, shown: int) -> str:
-    width = max(len(fit.name) for fit in ranking.fits[:shown]) + 2
-    lines = [
-        "model".ljust(width) + f"{'lnL':>13}{'k':>6}" + "".join(f"{name:>13}" for name in CRITERIA.values())
+    rows = [
+        (fit.name, f"{fit.lnl:.3f}", str(fit.parameters), *(f"{getattr(fit, name):.2f}" for name in CRITERIA))
+        for fit in ranking.fits[:shown]
     ]
-    for fit in ranking.fits[:shown]:
-        scores = "".join(f"{getattr(fit, name):13.2f}" for name in CRITERIA)
-        lines.append(f"{fit.name.ljust(width)}{fit.lnl:13.3f}{fit.parameters:6}{scores}")
+    lines = [aligned([("model", "lnL", "k", *CRITERIA.values()), *rows])]
     winners = ", ".join(f"{ranking.best(name).name} by {label}" for name, label in CRITERIA.items())
     lines.append(f"Best of {len(ranking.fits)} models: {winners}.")
     lines.append(f"Multinomial bound: lnL {ranking.bound:.3f}.")
     if test := ranking.adequacy:
         lines.append(
-            f"Goldman's test of {ranking.best().name}: it is {test.observed:.2f} below the bound, against a mean "
+            f"Goldman's test of {ranking.best().name}: {test.observed:.2f} below the bound, against a mean "
             f"of {test.simulated.mean():.2f} in {len(test.simulated):,} simulations; p = {test.p:.3g}."
         )
     return "\n".join(lines)

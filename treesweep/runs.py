@@ -149,8 +149,6 @@ def open_run(
             with storage_as_refusal():
                 if folder and not force and claim.check(folder, identity, RESULT_FILES):
                     run.finished = claim.is_finished(folder)
-                    if not run.finished:
-                        claim.check_version(folder, treesweep.__version__)
             if not run.finished:
                 if ray is not None:
                     check_reachable(ray)

@@ -60,7 +60,7 @@ class FreeLengths {
  public:
   FreeLengths(const Plan& plan, const Bounds& bounds) : plan_(plan), scale_(bounds) {}
 
-  // The branch above `held`, unless that is negative, keeps its length.
+  // The branch above `held`, unless that is negative, keeps its length, which may be zero.
   void start(const int32_t*, const double* lengths, int held, Vector& x) {
     held_ = held;
     x.clear();
@@ -68,7 +68,8 @@ class FreeLengths {
   }
 
   void to_lengths(const Vector& x, double* lengths) const {
-    for (size_t i = 0; i < x.size(); ++i) lengths[plan_.branches[i]] = scale_.to_length(x[i]);
+    for (size_t i = 0; i < x.size(); ++i)
+      if (plan_.branches[i] != held_) lengths[plan_.branches[i]] = scale_.to_length(x[i]);
   }
 
   void limits(const Vector& x, Vector& low, Vector& high) const {

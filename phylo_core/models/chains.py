@@ -46,21 +46,33 @@ def reversible(exchange: Floats, frequencies: Floats) -> Chain:
     q = _scaled(_generator(exchange * frequencies), frequencies)
     roots = np.sqrt(frequencies)
     values, vectors = np.linalg.eigh(q * roots[:, None] / roots)
-    return _spectral(q, frequencies, values, vectors / roots[:, None], vectors.T * roots)
+    # The last eigenvalue is 0, and its term vanishes.
+    basis = (vectors.T / roots)[:-1, :, None] * (vectors.T * roots)[:-1, None, :]
+    return Chain(
+        q, frequencies, np.minimum(values[:-1], 0), np.zeros(len(basis)), basis, tuple(range(len(q)))
+    )
 
 
 def non_reversible(rates: Floats) -> Chain:
-    """Return the stationary chain with these off-diagonal rates, whose eigenvalues must be real."""
-    for nudge in (0.0, 1e-7, 1e-6, 1e-5):
-        # Where two eigenvalues meet, the eigenvectors may not span the space. A nudge parts them.
-        q = _generator(rates * (1 + nudge * np.cos(np.arange(rates.size)).reshape(rates.shape)))
-        stationary = np.linalg.solve(q.T + 1, np.ones(len(q))).astype(float)
-        q = _scaled(q, stationary)
-        values, vectors = np.linalg.eig(q)
-        if np.isrealobj(values) and np.linalg.cond(vectors) < 1e7:
-            break
-    order = np.argsort(values.real)
-    return _spectral(q, stationary, values[order], vectors[:, order], np.linalg.inv(vectors)[order])
+    """Return the stationary chain of four states with these rates, whose eigenvalues must be real.
+
+    Where eigenvalues come close, their eigenvectors cease to span the space. Those eigenvalues share one
+    projector, on which the exponential is a short Taylor series about their mean.
+    """
+    q = _generator(rates)
+    stationary = np.linalg.solve(q.T + 1, np.ones(4)).astype(float)
+    q, identity = _scaled(q, stationary), np.eye(4)
+    values = np.sort_complex(np.linalg.eigvals(q))[:-1]
+    close = (np.abs(values - values[:, None]) < 0.02 * np.abs(values)).sum(axis=1) > 1
+    terms = []
+    for k in np.flatnonzero(~close):
+        factors = [(q - other * identity) / (values[k] - other) for other in (0, *np.delete(values, k))]
+        terms.append((values[k].real, 0, np.linalg.multi_dot(factors).real))
+    if close.any():
+        mean, shared = values[close].mean().real, identity - stationary - sum(term[2] for term in terms)
+        terms += [(mean, p, np.linalg.matrix_power(q - mean * identity, p) @ shared) for p in range(7)]
+    exponents, powers, basis = (np.array(column, float) for column in zip(*terms, strict=True))
+    return Chain(q, stationary, exponents, powers, basis, (0, 1, 2, 3))
 
 
 def ordered(states: int, *, any_root: bool, open_ended: bool) -> Chain:
@@ -90,10 +102,3 @@ def _generator(rates: Floats) -> Floats:
 def _scaled(q: Floats, frequencies: Floats) -> Floats:
     scaled: Floats = q / -(frequencies @ q.diagonal())
     return scaled
-
-
-def _spectral(q: Floats, root: Floats, values: Floats, right: Floats, left: Floats) -> Chain:
-    """The last eigenvalue is 0, and its term vanishes."""
-    basis = np.ascontiguousarray((right.T[:-1, :, None] * left[:-1, None, :]).real)
-    exponents = np.minimum(values[:-1].real, 0)
-    return Chain(q, root, exponents, np.zeros(len(exponents)), basis, tuple(range(len(q))))

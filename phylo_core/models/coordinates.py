@@ -87,6 +87,18 @@ def count_parameters(model: Model) -> int:
     return len(Coordinates(model).start) + (len(model.frequencies) - 1) * (model.frequency_kind == "F")
 
 
+def drawn_in(model: Model) -> list[Model]:
+    """Return the model with its extreme values moderated, if it has any.
+
+    On a scale of logarithms the slope vanishes towards the ends, so a value that one tree drove there would
+    not come back for another.
+    """
+    own = Coordinates(model)
+    point = np.where(own.groups == "invariant", own.start, np.clip(own.start, -3, 5))
+    point = np.where(own.groups == "shape", np.minimum(point, 2.5), point)
+    return [own.model(point)] if (np.abs(point - own.start) > 0.5).any() else []
+
+
 def other_starts(model: Model) -> list[Model]:
     """Return two more places to start from, for the rate models that often have several maxima."""
     if "mixture" in model.free:

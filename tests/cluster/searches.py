@@ -8,7 +8,7 @@ from tests.support import COMMAND, EXAMPLES
 
 PRIMATES = EXAMPLES / "primates9.fasta"
 QUICK = (EXAMPLES / "hominoids5.fasta", "-m", "HKY+G4")
-LONG = (PRIMATES, "--method", "exhaustive", "--no-screen", "-m", "HKY", "--keep", "20")
+LONG = (PRIMATES, "--method", "exhaustive", "--no-screen", "-m", "HKY+G4", "--keep", "20")
 """Long enough for faults to strike while the topologies are being scored."""
 TOPOLOGIES = 135_135
 METHODS = {

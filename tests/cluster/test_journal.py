@@ -169,7 +169,7 @@ def test_a_journal_of_another_format_is_refused(tmp_path, monkeypatch):
         complete(tmp_path)
 
 
-def test_another_version_reads_a_finished_run_but_does_not_resume_one(tmp_path, monkeypatch):
+def test_another_version_reads_a_finished_run_and_resumes_another(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("treesweep.__version__", "0.0.1")
         complete(tmp_path / "finished")
@@ -177,8 +177,7 @@ def test_another_version_reads_a_finished_run_but_does_not_resume_one(tmp_path, 
             run.executor.run(toys.sum_phase(5))
     with open_run(tmp_path / "finished", SETTINGS) as run:
         assert run.finished
-    with pytest.raises(RefusedError, match=r"begun by treesweep 0\.0\.1"):
-        complete(tmp_path / "begun")
+    assert complete(tmp_path / "begun") == complete(tmp_path / "afresh")
 
 
 def test_a_full_disk_gives_one_line_and_a_run_that_resumes(tmp_path, monkeypatch):

@@ -26,6 +26,7 @@ CASES = [
     (DNA, "RN8{5,2,7,3,0.5,1.5,0.8}+G3{1}"),
     (PROTEIN, "LG+G4{0.7}"),
     (THREE_STATES, "Mk+G2{1}"),
+    (DNA, "RN8{0.5,1,0.5,0.5,0.5,0.5,1}"),  # not diagonalisable
 ]
 on_every_path = pytest.mark.parametrize("path", kernel.available_paths())
 seeds = st.integers(0, 2**32)
@@ -150,7 +151,8 @@ def test_a_score_does_not_depend_on_the_rest_of_its_batch():
 @pytest.mark.parametrize("taxa", [7, 20])
 def test_a_placement_scores_the_tree_that_it_describes(path, alphabet, model, taxa):
     likelihood, tree = build(8, alphabet, model, path, taxa=taxa)
-    pruned = prune(likelihood.fit(Forest.of([tree])).forest, range(3 * taxa - 2), 5, rooted=False)
+    cuts = range(3 * taxa - 2)
+    pruned = prune(likelihood.fit(Forest.of([tree])).forest[[0] * len(cuts)], cuts, 5, rooted=False)
     scores, joints = likelihood.place(pruned.hosts, pruned.guests, pruned.targets, Effort(1e-3, 40))
     rows, columns = np.nonzero(pruned.targets >= 0)
     targets, lengths = pruned.targets[rows, columns], joints[rows, columns]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from phylo_core.scoring import Forest
 from phylo_core.tree import Tree, as_split, members
-from search.moves import combine, count_cuts, prune
+from search.moves import combine, count_cuts, exchanges, prune, random_neighbour
 from search.space import Space
 from tests.reference import all_topologies, names, random_tree
 
@@ -78,12 +78,12 @@ def test_splits_work_across_word_sizes(count, rooted):
 
 def neighbours(tree, rooted):
     count = len(tree.taxa)
-    pruned = prune(Forest.of([tree]), range(count_cuts(count, rooted=rooted)), 2 * count, rooted=rooted)
+    cuts = range(count_cuts(count, rooted=rooted))
+    pruned = prune(Forest.of([tree] * len(cuts)), cuts, 2 * count, rooted=rooted)
     rows, columns = np.nonzero(pruned.targets >= 0)
-    moved = pruned.hosts[rows].grafted(
+    return pruned.hosts[rows].grafted(
         pruned.guests[rows], pruned.joints[rows], pruned.targets[rows, columns], None
     )
-    return moved
 
 
 @given(seeds, st.integers(4, 10))
@@ -108,3 +108,15 @@ def test_joint_moves_give_a_binary_tree_made_of_the_moves(seed, rooted):
         assert (
             moves[0].splits(rooted=rooted) - tree.splits(rooted=rooted) < joint.splits(rooted=rooted) <= known
         )
+
+
+@given(seeds, st.booleans())
+def test_exchanged_regions_add_up_to_the_other_tree(seed, rooted):
+    rng = np.random.default_rng(seed)
+    tree = other = random_tree(rng, 16, rooted=rooted)
+    for _ in range(3):
+        (other,) = random_neighbour(Forest.of([other]), rng, rooted=rooted).trees(tree.taxa, rooted=rooted)
+    mixed = exchanges(tree, other, rooted=rooted)
+    gained = [split for one in mixed for split in one.splits(rooted=rooted) - tree.splits(rooted=rooted)]
+    assert sorted(gained) == sorted(other.splits(rooted=rooted) - tree.splits(rooted=rooted))
+    assert all(len(one.parents) == len(tree.parents) for one in mixed)

@@ -136,11 +136,12 @@ def test_stepwise_reaches_the_best_known_value(name, best):
     assert sum(result.lnl[0] >= best - 0.1 for result in runs) >= 4
 
 
-@pytest.mark.slow
-def test_the_partitioned_search_reaches_iqtree():
+@pytest.mark.parametrize(("model", "known"), [("HKY+F+G4", -21479.09), ("GTR+F+G4", -21137.24)])
+def test_the_partitioned_search_reaches_iqtree(model, known):
+    """IQ-TREE 2.0.7 reads DNA in this file as GTR, whatever -m says. For HKY, the file has to name it."""
     partitions = shared("data/vertebrates17.partitions")
-    result = treesweep.search(data("vertebrates17"), model="HKY+F+G4", partitions=partitions, replicates=0)
-    assert result.lnl[0] >= -21137.24 - 0.01
+    result = treesweep.search(data("vertebrates17"), model=model, partitions=partitions, keep=5, replicates=0)
+    assert known - 0.01 <= result.lnl[0] < known + 0.1
 
 
 @pytest.mark.slow

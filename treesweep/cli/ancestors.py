@@ -2,15 +2,16 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app, show
+from treesweep.cli.app import app, keywords, show
 
 
 @app.command()
 def ancestors(
+    context: Context,
     alignment: options.AlignmentFile,
     tree: Annotated[str, Argument(metavar="TREE", help="One tree: a file or Newick text.")],
     output: options.OptionalOutput = None,
@@ -28,16 +29,4 @@ def ancestors(
     force: options.Force = False,
 ) -> None:
     """Reconstruct the states at a tree's interior nodes."""
-    result = treesweep.ancestors(
-        alignment,
-        tree,
-        output,
-        model=model,
-        partitions=partitions,
-        clock=clock,
-        fixed_lengths=fixed_lengths,
-        format=format,
-        datatype=datatype,
-        force=force,
-    )
-    show(result)
+    show(treesweep.ancestors(**keywords(context)))

@@ -13,7 +13,9 @@ app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_mar
 def keywords(context: typer.Context) -> dict[str, Any]:
     """Return a command's arguments as the keywords of its function in the API."""
     arguments = dict(context.params)
-    return {"progress": not arguments.pop("quiet")} | arguments
+    if "quiet" in arguments:
+        arguments["progress"] = not arguments.pop("quiet")
+    return arguments
 
 
 def show(result: object) -> None:

@@ -2,14 +2,13 @@
 
 import json
 import math
-import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app
+from treesweep.cli.app import app, show
 
 if TYPE_CHECKING:
     from treesweep.checking import CheckResult
@@ -27,9 +26,7 @@ def check(
 ) -> None:
     """Read an alignment, summarise it and name anything awkward."""
     result = treesweep.check(alignment, partitions=partitions, format=format, datatype=datatype)
-    text = json.dumps(result.to_dict(), indent=2) if as_json else "\n".join(_summary(result))
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    show(json.dumps(result.to_dict(), indent=2) if as_json else "\n".join(_summary(result)))
 
 
 def _summary(result: "CheckResult") -> Iterator[str]:

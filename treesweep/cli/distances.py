@@ -2,15 +2,16 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app, show
+from treesweep.cli.app import app, keywords, show
 
 
 @app.command()
 def distances(
+    context: Context,
     alignment: options.AlignmentFile,
     output: options.OptionalOutput = None,
     distance: Annotated[
@@ -35,17 +36,4 @@ def distances(
     force: options.Force = False,
 ) -> None:
     """Measure pairwise distances, join them into trees, and test the interior branches."""
-    result = treesweep.distances(
-        alignment,
-        output,
-        distance=distance,
-        gamma=gamma,
-        ratio=ratio,
-        model=model,
-        partitions=partitions,
-        tree=tree,
-        format=format,
-        datatype=datatype,
-        force=force,
-    )
-    show(result)
+    show(treesweep.distances(**keywords(context)))

@@ -13,9 +13,7 @@ from treesweep.cli.app import app, keywords, show
 def models(
     context: Context,
     alignment: options.AlignmentFile,
-    output: Annotated[
-        str | None, Option("-o", "--output", metavar="DIR", help="A folder for models.json and the journal.")
-    ] = None,
+    output: options.OptionalOutput = None,
     candidates: Annotated[
         list[str] | None,
         Option("-m", "--model", metavar="MODEL", help="A candidate. Repeatable. Default: the usual models."),

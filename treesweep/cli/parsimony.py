@@ -2,15 +2,16 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app, show
+from treesweep.cli.app import app, keywords, show
 
 
 @app.command()
 def parsimony(
+    context: Context,
     alignment: options.AlignmentFile,
     output: options.OptionalOutput = None,
     criterion: Annotated[
@@ -38,22 +39,4 @@ def parsimony(
     quiet: options.Quiet = False,
 ) -> None:
     """Find the trees that need the fewest changes."""
-    result = treesweep.parsimony(
-        alignment,
-        output,
-        criterion=criterion,
-        costs=costs,
-        method=method,
-        constraint=constraint,
-        trees=trees,
-        keep=keep,
-        seed=seed,
-        format=format,
-        datatype=datatype,
-        workers=workers,
-        ray=ray,
-        max_time=max_time,
-        force=force,
-        progress=not quiet,
-    )
-    show(result)
+    show(treesweep.parsimony(**keywords(context)))

@@ -38,7 +38,7 @@ def search(
     keep: Keep = "100",
     screen: Annotated[bool, Option(help="Fit in full only the trees that could be kept.")] = True,
     starts: Annotated[
-        int | None, Option(metavar="N", help="Starts of a stepwise search. Default: 2 to 12, by size.")
+        int | None, Option(metavar="N", help="Starts of a stepwise search. Default: 2 to 4, by size.")
     ] = None,
     beam: Annotated[int, Option(metavar="N", help="Trees kept at each step of adding taxa.")] = 3,
     dry_run: Annotated[

@@ -3,15 +3,16 @@
 import sys
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app
+from treesweep.cli.app import app, keywords
 
 
 @app.command()
 def simulate(
+    context: Context,
     tree: Annotated[str, Argument(metavar="TREE", help="A tree with branch lengths: a file or Newick text.")],
     output: Annotated[
         str | None, Option("-o", "--output", metavar="FILE", help="The FASTA file. Default: standard output.")
@@ -30,15 +31,6 @@ def simulate(
     """Simulate sequences on a tree."""
     from phylo_core.formats.fasta import write_fasta
 
-    alignment = treesweep.simulate(
-        tree,
-        output,
-        model=model,
-        sites=sites,
-        continuous_gamma=continuous_gamma,
-        states=states,
-        seed=seed,
-        force=force,
-    )
+    alignment = treesweep.simulate(**keywords(context))
     if output is None:
         sys.stdout.buffer.write(write_fasta(alignment).encode())

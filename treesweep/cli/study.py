@@ -2,15 +2,16 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import treesweep
 from treesweep.cli import options
-from treesweep.cli.app import app, show
+from treesweep.cli.app import app, keywords, show
 
 
 @app.command()
 def study(
+    context: Context,
     source: Annotated[
         str, Argument(metavar="STUDY", help="A TOML file of true trees, generating models and methods.")
     ],
@@ -26,15 +27,4 @@ def study(
     quiet: options.Quiet = False,
 ) -> None:
     """Find by simulation how often each method recovers a known tree."""
-    result = treesweep.study(
-        source,
-        output,
-        replicates=replicates,
-        seed=seed,
-        workers=workers,
-        ray=ray,
-        max_time=max_time,
-        force=force,
-        progress=not quiet,
-    )
-    show(result)
+    show(treesweep.study(**keywords(context)))

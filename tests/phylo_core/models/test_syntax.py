@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.linalg import expm
@@ -61,6 +61,8 @@ def test_spellings_of_one_model_agree(one, other):
 
 
 @given(st.lists(st.sampled_from([0.5, 1, 1.5, 2, 30]), min_size=8, max_size=8))
+@example([0.5, 1, 0.5, 0.5, 0.5, 0.5, 1, 1])
+@example([0.5, 1, 0.52, 0.5, 0.5, 0.5, 1, 1])
 def test_rn8_is_right_even_where_its_eigenvalues_meet(rates):
     chain = parse_model("RN8{" + ",".join(map(str, rates)) + "}", DNA_DATA).chain
     q = np.array([[rates[j] if i % 2 == j % 2 else rates[4 + j] for j in range(4)] for i in range(4)], float)
@@ -68,7 +70,7 @@ def test_rn8_is_right_even_where_its_eigenvalues_meet(rates):
     stationary = expm(500 * q)[0]
     assert chain.root == pytest.approx(stationary, abs=1e-5)
     assert chain.transition(np.array(0.4)) == pytest.approx(
-        expm(0.4 * q / -(stationary @ q.diagonal())), abs=1e-5
+        expm(0.4 * q / -(stationary @ q.diagonal())), abs=1e-10
     )
 
 
