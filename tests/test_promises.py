@@ -81,7 +81,9 @@ def test_a_stored_half_finished_run_resumes_without_repeating_its_work(tmp_path,
 @pytest.mark.parametrize("name", ["search", "cluster"])
 def test_a_script_with_one_of_our_package_names_is_told_so(name, tmp_path):
     (tmp_path / f"{name}.py").write_text("import treesweep\ntreesweep.search\n")
-    done = subprocess.run([sys.executable, f"{name}.py"], cwd=tmp_path, capture_output=True, text=True)
+    # -S leaves out the import hook of an editable install, which would find our package first.
+    command, env = [sys.executable, "-S", f"{name}.py"], {"PYTHONPATH": str(PROJECT)}
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
     assert f"{name}.py hides treesweep's own package" in done.stderr.splitlines()[-1]
 
 

@@ -76,9 +76,8 @@ def test_placing_a_guest_scores_the_grown_tree(costs):
 def test_placing_a_pruned_subtree_scores_the_rearranged_tree(costs, rank):
     scorer = Parsimony(patterns_of(random_sequences("abcdefg", "ACGTN", 70, rank)), costs)
     space, rooted = Space(tuple(range(7)), costs.rooted), costs.rooted
-    cut = prune(
-        space.unrank(np.array([rank % space.size])), range(count_cuts(7, rooted=rooted)), 14, rooted=rooted
-    )
+    cuts = range(count_cuts(7, rooted=rooted))
+    cut = prune(space.unrank(np.array([rank % space.size]))[[0] * len(cuts)], cuts, 14, rooted=rooted)
     rows, columns = np.nonzero(cut.targets >= 0)
     moved = cut.hosts[rows].grafted(cut.guests[rows], cut.joints[rows], cut.targets[rows, columns], None)
     scores = scorer.place(cut.hosts, cut.guests, cut.targets, EXACT)[0]
