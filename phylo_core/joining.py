@@ -30,7 +30,7 @@ def neighbour_joining(taxa: tuple[str, ...], distances: Floats) -> Tree:
     parents, lengths = np.full(2 * len(taxa) - 2, ROOT, np.int32), np.zeros(2 * len(taxa) - 2)
     for joint in range(len(taxa), len(parents) - 1):
         spread = matrix.sum(axis=1) / (len(nodes) - 2)
-        i, j = _closest(matrix - spread - spread[:, None])
+        i, j = _closest(matrix - (spread + spread[:, None]))
         lengths[nodes[i]] = (matrix[i, j] + spread[i] - spread[j]) / 2
         lengths[nodes[j]] = matrix[i, j] - lengths[nodes[i]]
         parents[[nodes[i], nodes.pop(j)]], nodes[i] = joint, joint
@@ -54,8 +54,10 @@ def upgma(taxa: tuple[str, ...], distances: Floats) -> Tree:
 
 
 def _closest(matrix: Floats) -> tuple[int, int]:
-    i, j = divmod(int(np.where(np.tri(len(matrix), dtype=bool), np.inf, matrix).argmin()), len(matrix))
-    return i, j
+    """Return the pair with the least value. It overwrites the diagonal."""
+    np.fill_diagonal(matrix, np.inf)
+    i, j = divmod(int(matrix.argmin()), len(matrix))
+    return min(i, j), max(i, j)
 
 
 def _merged(matrix: Floats, i: int, j: int, row: Floats) -> Floats:

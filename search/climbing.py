@@ -92,16 +92,19 @@ class Climber:
         """Return each tree's `count` most promising neighbours, and joint moves, with whose they are."""
         problem, taxa = self.problem, self.problem.patterns.taxa
         self.expanded.update((mark, reach) for mark in self.marks(trees.forest).tolist())
+        # The subtrees below the nodes give every NNI, so a near search leaves out those above them.
+        cuts = count_cuts(len(taxa), rooted=problem.rooted or reach == NEAR)
         both_ends = reach == FAR and problem.scorer.places and not problem.rooted
         # Where each regraft needs a fit of its own, fewer are tried.
         reach = min(reach if problem.scorer.places else reach // 3, 2 * len(taxa))
-        chunks = -(-count_cuts(len(taxa), rooted=problem.rooted) // _CUTS_PER_UNIT)
+        chunks = -(-cuts // _CUTS_PER_UNIT)
         table = problem.run(
             _LABEL,
             rearrange_batch,
             len(trees) * chunks,
             {
                 "space": problem.space.pack(),
+                "cuts": cuts,
                 "chunks": chunks,
                 "reach": reach,
                 "both_ends": both_ends,
@@ -155,7 +158,7 @@ def _rearrange(
     scorer: Scorer, space: Space, tree: Forest, score: float, chunk: int, params: Message
 ) -> tuple[Table, int]:
     first, count, effort = chunk * _CUTS_PER_UNIT, params["count"], _REGRAFT.above(score)
-    cuts = range(first, min(first + _CUTS_PER_UNIT, count_cuts(space.taxa, rooted=space.rooted)))
+    cuts = range(first, min(first + _CUTS_PER_UNIT, params["cuts"]))
     options = []
     if pruned := prune(tree[[0] * len(cuts)], cuts, params["reach"], rooted=space.rooted):
         options.append(insert(scorer, *pruned, effort))

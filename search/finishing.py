@@ -28,7 +28,7 @@ class Finish:
 
 def finish(problem: Problem, method: Method, outcome: Outcome, plan: Finish) -> tuple[Findings, Ints]:
     """Return the findings, and for each kept tree its row among the candidates."""
-    scored = _settle(problem, outcome.candidates, restart=outcome.restart)
+    scored = _settle(problem, outcome.candidates, restart=outcome.restart and not problem.fixed_lengths)
     rows = scored.order()[: plan.keep]
     kept, models, order = _measure(problem, scored[rows], plan)
     best, taxa = kept.trees[0], problem.patterns.taxa

@@ -9,14 +9,14 @@ from search.insertion import grow
 from search.moves import exchanges, random_neighbour
 from search.problem import Outcome, Problem, Scored, Settings
 
-_SHAKEN = 3
+_SHAKEN = 2
 """How many trees are shaken in each round."""
 
 
 def default_starts(problem: Problem) -> int:
-    """Return from 2 to 4 starts: fewer where each costs more. It depends on the data's size alone."""
+    """Return 2 or 3 starts: fewer where each costs more. It depends on the data's size alone."""
     cost = problem.effort_per_tree * len(problem.patterns.taxa) * (1 if problem.scorer.places else 8)
-    return int(np.clip(3e7 / cost, 2, 4))
+    return int(np.clip(3e7 / cost, 2, 3))
 
 
 def stepwise(problem: Problem, settings: Settings) -> Outcome:

@@ -38,7 +38,7 @@ class Analysis:
     clock: bool
     partitions: PartitionSource | None
     outgroup: str | Iterable[str] | None
-    branch_tests: bool
+    branch_tests: bool | None
     replicates: int
     alpha: float
     seed: int
@@ -106,7 +106,7 @@ class Analysis:
         patterns, started = self.data.patterns, time.time()
         outgroup = load_outgroup(self.outgroup, patterns.taxa, rooted=self.rooted)
         check_feasible(keep, patterns, self.questions, self.output, sitelh=self.sitelh, workers=self.workers)
-        settings = settings | self._settings(outgroup)
+        settings = self._settings(outgroup) | settings
         inputs = self.data.hashes() | inputs
         about = {"version": treesweep.__version__, "settings": settings, "inputs": inputs}
 

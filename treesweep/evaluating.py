@@ -14,6 +14,9 @@ from treesweep.dataset import digest
 from treesweep.inputs import AlignmentSource, PartitionSource, TreeSource, load_trees
 from treesweep.results import Result
 
+_QUICK_PROFILES = 2e7
+"""The most taxa x taxa x patterns at which profiling every branch takes a minute or two."""
+
 
 def evaluate(
     alignment: AlignmentSource,
@@ -27,7 +30,7 @@ def evaluate(
     clock: bool = False,
     partitions: PartitionSource | None = None,
     outgroup: str | Iterable[str] | None = None,
-    branch_tests: bool = True,
+    branch_tests: bool | None = None,
     replicates: int = 10_000,
     alpha: float = 0.05,
     seed: int = 1,
@@ -45,7 +48,8 @@ def evaluate(
     """Fit the given trees, and test which of them the data reject.
 
     `trees` is a path, Newick text, or a list of those; they may have polytomies. The other arguments are
-    those of `search`. Branches are not tested where their lengths are fixed.
+    those of `search`. The best tree's branches are tested unless their lengths are fixed, or unless the data
+    are large and `branch_tests` is not set.
     """
     analysis = Analysis.of(locals())
     given = load_trees(trees, analysis.data.patterns.taxa)
@@ -57,13 +61,24 @@ def evaluate(
             f"{hung:,} tree(s) have more than two branches at the root, which is read as a polytomy."
         )
     problem = analysis.problem(fixed_lengths=bool(fixed_lengths))
+    if branch_tests is None:
+        branch_tests = len(problem.patterns.taxa) * problem.effort_per_tree <= _QUICK_PROFILES
+        if not branch_tests and not fixed_lengths:
+            notes.append(
+                "The branches were not tested, which is slow for so large a tree; add --branch-tests."
+            )
     plan = Finish(how_many(keep, len(forest)), refit_model, branch_tests and not fixed_lengths)
     return analysis.run(
         problem,
         lambda: evaluation.evaluate(problem, forest, places, plan),
         method="evaluate",
         keep=plan.keep,
-        settings={"command": "evaluate", "keep": plan.keep, "fixed_lengths": problem.fixed_lengths},
+        settings={
+            "command": "evaluate",
+            "keep": plan.keep,
+            "branch_tests": plan.branch_tests,
+            "fixed_lengths": problem.fixed_lengths,
+        },
         inputs={"trees": digest(forest.parents, places, forest.lengths if fixed_lengths else None)},
         notes=notes,
     )

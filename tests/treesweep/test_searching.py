@@ -192,3 +192,10 @@ def test_stepwise_on_two_hundred_taxa_does_no_worse_than_the_true_tree():
     data = treesweep.simulate(true, model="GTR{1,4,1,1,4}+F{0.3,0.2,0.2,0.3}+G4{0.5}", sites=2000)
     result = treesweep.search(data, method="stepwise", keep=10, replicates=0)
     assert result.lnl[0] >= treesweep.evaluate(data, true, replicates=0, branch_tests=False).lnl[0] - 0.01
+
+
+def test_a_large_tree_is_scored_at_its_own_lengths():
+    tree = write_newick(random_tree(np.random.default_rng(2), 2000, scale=0.3))
+    data = treesweep.simulate(tree, sites=20)
+    result = treesweep.evaluate(data, tree, model="JC", fixed_lengths=True, replicates=0)
+    assert -20 * 2000 * np.log(4) < result.lnl[0] < -20 * 800

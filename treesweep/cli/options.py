@@ -8,9 +8,8 @@ AlignmentFile = Annotated[
     str,
     Argument(metavar="ALIGNMENT", help="FASTA, PHYLIP, NEXUS, CLUSTAL or MEGA file; - is standard input."),
 ]
-Output = Annotated[
-    str, Option("-o", "--output", metavar="DIR", help="The run folder, or a URL such as s3://.")
-]
+OUTPUT = Option("-o", "--output", metavar="DIR", help="The run folder, or a URL such as s3://.")
+Output = Annotated[str, OUTPUT]
 Force = Annotated[bool, Option("--force", help="Start again, replacing what the run folder holds.")]
 Format = Annotated[
     str | None,

@@ -13,7 +13,7 @@ RefitModel = Annotated[
     bool, Option("--refit-model", help="Fit the model's parameters anew for each kept tree.")
 ]
 Outgroup = Annotated[str | None, Option(metavar="A,B", help="Root the trees that are written on these taxa.")]
-BranchTests = Annotated[bool, Option(help="Profile and test each interior branch of the best tree.")]
+BranchTests = Annotated[bool | None, Option(help="Profile and test each interior branch of the best tree.")]
 Keep = Annotated[
     str, Option(metavar="N|all", help="How many of the best trees are refitted, tested and written.")
 ]
@@ -23,9 +23,7 @@ Keep = Annotated[
 def search(
     context: Context,
     alignment: options.AlignmentFile,
-    output: Annotated[
-        str | None, Option("-o", "--output", metavar="DIR", help="The run folder, or a URL such as s3://.")
-    ] = None,
+    output: Annotated[str | None, options.OUTPUT] = None,
     method: Annotated[
         str, Option(metavar="auto|exhaustive|star|stepwise", help="auto is exhaustive where that is cheap.")
     ] = "auto",
@@ -38,7 +36,7 @@ def search(
     keep: Keep = "100",
     screen: Annotated[bool, Option(help="Fit in full only the trees that could be kept.")] = True,
     starts: Annotated[
-        int | None, Option(metavar="N", help="Starts of a stepwise search. Default: 2 to 4, by size.")
+        int | None, Option(metavar="N", help="Starts of a stepwise search. Default: 3, or 2 for large data.")
     ] = None,
     beam: Annotated[int, Option(metavar="N", help="Trees kept at each step of adding taxa.")] = 3,
     dry_run: Annotated[
@@ -85,7 +83,7 @@ def evaluate(
     clock: options.Clock = False,
     partitions: options.Partitions = None,
     outgroup: Outgroup = None,
-    branch_tests: BranchTests = True,
+    branch_tests: BranchTests = None,
     replicates: options.Replicates = 10_000,
     alpha: options.Alpha = 0.05,
     seed: options.Seed = 1,
