@@ -52,7 +52,7 @@ def exhaustive(problem: Problem, settings: Settings) -> Outcome:
         result, fitted, screening = sweep.run("Fitting topologies", -math.inf), space.size, None
     best = problem.so_far = sweep.kept(result)
     problem.scored_so_far = space.size
-    approximate = guess.cut - guess.margin if fitted < space.size else None
+    approximate = guess.cut - guess.margin if screening and screening.audited else None
     histogram = _histogram(result["counts"], *sweep.bins, approximate)
     sides = _all_sides(problem, settings, best, sweep, guess.margin)
     return Outcome(best, space.size, fitted, sample.forest, histogram, screening, sides=sides, restart=False)

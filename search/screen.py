@@ -73,8 +73,9 @@ def screened_sweep(sweep: Sweep, label: str, cut: float, margin: float) -> tuple
         cheap, full = _audit(sweep, latest, result, audited)
         scores = result["best"]["score"]
         cut = float(scores[-1]) if len(scores) == sweep.keep else -math.inf
-        needed = _needed_margin(cut, threshold, float(result["shortfall"]), cheap, full)
-        if needed is None or not np.isfinite(result["dropped"]).any():
+        if not np.isfinite(result["dropped"]).any():
+            break
+        if (needed := _needed_margin(cut, threshold, float(result["shortfall"]), cheap, full)) is None:
             break
         margin = max(needed, margin if threshold == math.inf else 2 * margin)
         threshold, widenings = min(cut, threshold) - margin, widenings + 1

@@ -48,7 +48,8 @@ def star(problem: Problem, settings: Settings) -> Outcome:
             counts.append(len(pairs))
             joined.append(clades[joint])
             problem.so_far, problem.scored_so_far = best, sum(counts)
-    outcome = Outcome(best, sum(counts), sum(counts))
+    scored = max(sum(counts) - 1, 1)  # the star is not a candidate
+    outcome = Outcome(best, scored, scored)
     return (
         replace(outcome, levels=_levels(problem, Forest.join(winners), counts, joined)) if best else outcome
     )

@@ -46,7 +46,7 @@ def stepwise(problem: Problem, settings: Settings) -> Outcome:
     return Outcome(
         climber.best.best(settings.shortlist),
         len(climber.seen),
-        len(climber.seen),
+        min(len(climber.best), settings.shortlist),
         notes=(note,),
         restart=False,
     )

@@ -102,7 +102,7 @@ struct Simd {
     V series{};
     for (int k = kSingle ? 4 : 10; k >= 0; --k) series = series * s2 + T(2) / T(2 * k + 1);
     const V result = s * series + __builtin_convertvector(e, V) * T(M_LN2);
-    return (v >= std::numeric_limits<T>::min()) & (v < T(1e30)) ? result : V{} - T(kInfinity);
+    return ((v >= std::numeric_limits<T>::min()) & (v < T(1e30))) ? result : V{} - T(kInfinity);
   }
 
   // For x <= 0.

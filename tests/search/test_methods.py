@@ -115,6 +115,7 @@ def test_the_audit_repairs_a_screen_that_is_too_tight(primates, monkeypatch, rai
     monkeypatch.setattr(exhaustive, "pilot", reckless)
     findings = found(problem, "exhaustive", keep=60)
     assert findings.screening.widenings >= 1
+    assert findings.histogram.approximate_below is not None
     assert findings.kept.lnl == pytest.approx(np.sort(every_score(problem)[1])[:-61:-1], abs=0.01)
 
 

@@ -12,6 +12,8 @@ BAD_INPUT, FAILED, STOPPED = 2, 1, 3
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
+_FIRST = ["search", "evaluate", "test", "check", "models", "status"]
+app.registered_commands.sort(key=lambda c: [*_FIRST, name := getattr(c.callback, "__name__", "")].index(name))
 
 
 def main() -> None:

@@ -35,5 +35,5 @@ def distances(
     datatype: options.Datatype = None,
     force: options.Force = False,
 ) -> None:
-    """Measure pairwise distances, join them into trees, and test the interior branches."""
+    """Measure distances, join them into trees, and test branches."""
     show(treesweep.distances(**keywords(context)))

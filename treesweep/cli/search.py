@@ -62,7 +62,7 @@ def search(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Search for the best trees, and test which of them the data reject."""
+    """Find the best trees, and test which the data reject."""
     if output is None and not dry_run:
         raise InputError("there is no folder for the results; name one with -o DIR")
     show(treesweep.search(**keywords(context)))
