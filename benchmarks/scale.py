@@ -40,7 +40,7 @@ def workers(folder):
     two = treesweep(*command, cores=2)
     row("2 threads", f"{two.seconds:.1f}", f"{one.seconds / two.seconds:.2f}", f"{two.megabytes:.0f}")
     # Ray takes some seconds to start, so it is timed on a longer job.
-    command = (*command, "--no-screen", "--constraint", "((Human,Chimpanzee),Rhesus,Galago);")
+    command = (*command, "--no-screen", "--constraint", "((Human,Chimpanzee),Rhesus,Galago,Mouse);")
     one, ray = treesweep(*command), treesweep(*command, "--ray", "local", cores=2)
     row(f"1 thread, {one.result['topologies']:,} trees unscreened", f"{one.seconds:.1f}", "", "")
     row("2 Ray workers, the same", f"{ray.seconds:.1f}", f"{one.seconds / ray.seconds:.2f}", "")

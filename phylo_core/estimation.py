@@ -35,6 +35,7 @@ def estimate(
     tolerance: float = 1e-5,
 ) -> Estimate:
     """Maximise the likelihood of a forest of one tree, from the values that the models and the tree hold."""
+    tolerance *= len(models)  # each partition may fall this far short
     others = [other_starts(model) if restarts else drawn_in(model) for model in models]
     starts = [models]
     for k in range(max(map(len, others))):
