@@ -13,11 +13,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from peers import SHARED, cpu_name, data, iqtree, reference, require, table, treesweep
+from peers import cpu_name, data, iqtree, reference, require, table, treesweep
 
 from phylo_core import kernel
 from phylo_core.formats.newick import write_newick
 from search.space import Space
+from treesweep import simulate
 from treesweep.constraints import load_constraint
 from treesweep.dataset import load_dataset
 
@@ -48,6 +49,7 @@ CASES = (
     Case("vertebrates17", 200, (TEN,), constrained=True),
     Case("turtle16", 30, (TEN,), constrained=True),
     Case("mam6", 105, (FULL,)),
+    Case("protein7", 60, (FULL,), "LG+G4{0.5}"),
     Case(
         "vertebrates17",
         200,
@@ -59,9 +61,18 @@ CASES = (
 )
 
 
+def alignment_of(case, folder):
+    """No shared protein alignment has more than 105 topologies, so protein7 is simulated."""
+    if case.name != "protein7":
+        return data(f"{case.name}.fasta")
+    tree = "((a:.1,b:.2):.05,(c:.15,d:.1):.05,(e:.2,(f:.1,g:.3):.05):.05);"
+    simulate(tree, folder / "protein7.fasta", model=case.model, sites=1000)
+    return folder / "protein7.fasta"
+
+
 def iqtree_per_tree(case, model, folder):
     """Return IQ-TREE's seconds for each topology, and the size of the space."""
-    alignment = data(f"{case.name}.fasta")
+    alignment = alignment_of(case, folder)
     taxa = load_dataset(alignment).patterns.taxa
     source = data(f"{case.name}.constraint.nwk") if case.constrained else None
     space = Space.of(taxa, rooted=False, constraint=load_constraint(source, taxa, None, rooted=False)[0])
@@ -85,20 +96,19 @@ def shortfall(case, lnl):
     return f"{max(0, *(theirs - ours for theirs, ours in zip(known, lnl, strict=False))):.4f}"
 
 
-def exhaustive(only):
+def exhaustive(only, folder):
     paths = kernel.available_paths()[:0:-1] or ("baseline",)
     row = table("Data", "Options", "Topologies", "IQ-TREE, ms each", *paths, "Below reference")
     for case in (case for case in CASES if only in (None, case.name)):
         model = case.model or reference(case.name)[0]
-        with tempfile.TemporaryDirectory() as folder:
-            each, size = iqtree_per_tree(case, model, Path(folder))
-        command = ["search", data(f"{case.name}.fasta"), "-m", model, "--method", "exhaustive"]
+        each, size = iqtree_per_tree(case, model, folder)
+        command = ["search", alignment_of(case, folder), "-m", model, "--method", "exhaustive"]
         command += ["--constraint", data(f"{case.name}.constraint.nwk")] * case.constrained
         command += ["--partitions", data(case.partitions)] if case.partitions else []
         name = case.name + ", constrained" * case.constrained + ", partitioned" * bool(case.partitions)
         for options in case.runs:
             runs = [treesweep(*command, *options, path=path) for path in paths]
-            cells = [f"{run.seconds:.1f} s, {each * size / run.seconds:.0f}x" for run in runs]
+            cells = [f"{run.seconds:.1f} s, {each * size / run.seconds:.1f}x" for run in runs]
             worst = max(shortfall(case, run.lnl) for run in runs)
             row(name, " ".join(options) or "default", f"{size:,}", f"{each * 1e3:.1f}", *cells, worst)
 
@@ -122,9 +132,10 @@ def stepwise(only):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["exhaustive", "stepwise"])
-    parser.add_argument("--only", metavar="NAME", help="one alignment of " + str(SHARED.name))
+    parser.add_argument("--only", metavar="NAME", help="run only the alignment of this name")
     arguments = parser.parse_args()
     require("iqtree2", "taskset")
     print(cpu_name())
     for part in arguments.parts:
-        {"exhaustive": exhaustive, "stepwise": stepwise}[part](arguments.only)
+        with tempfile.TemporaryDirectory() as scratch:
+            exhaustive(arguments.only, Path(scratch)) if part == "exhaustive" else stepwise(arguments.only)

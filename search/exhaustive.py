@@ -44,7 +44,10 @@ def exhaustive(problem: Problem, settings: Settings) -> Outcome:
     if space.size <= settings.shortlist:
         return _fit_all(problem, settings)
     guess = pilot(problem, settings.shortlist)
-    sample = fit_trees(problem, "Fitting a uniform sample", _uniform_sample(problem, settings.seed), SAMPLED)
+    drawn = _uniform_sample(problem, settings.seed)
+    if space.clades:  # fixed clades are most of a tree, and the pilot knows their lengths
+        drawn = drawn.with_lengths(guess.guide)
+    sample = fit_trees(problem, "Fitting a uniform sample", drawn, SAMPLED)
     sweep = _plan(problem, settings, guess, sample)
     if settings.screen:
         result, fitted, screening = screened_sweep(sweep, "Scoring topologies", guess.cut, guess.margin)
