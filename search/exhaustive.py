@@ -47,7 +47,10 @@ def exhaustive(problem: Problem, settings: Settings) -> Outcome:
     drawn = _uniform_sample(problem, settings.seed)
     if space.clades:  # fixed clades are most of a tree, and the pilot knows their lengths
         drawn = drawn.with_lengths(guess.guide)
-    sample = fit_trees(problem, "Fitting a uniform sample", drawn, SAMPLED)
+    # Random trees lie further apart than the kept ones, so this small share of that range blurs nothing.
+    blur = float(guess.trees.scores.max(initial=guess.cut) - guess.cut) / 100 if guess.trees else 0.0
+    effort = replace(SAMPLED, tolerance=min(max(SAMPLED.tolerance, blur), 1.0))
+    sample = fit_trees(problem, "Fitting a uniform sample", drawn, effort)
     sweep = _plan(problem, settings, guess, sample)
     if settings.screen:
         result, fitted, screening = screened_sweep(sweep, "Scoring topologies", guess.cut, guess.margin)
@@ -58,7 +61,7 @@ def exhaustive(problem: Problem, settings: Settings) -> Outcome:
     approximate = guess.cut - guess.margin if screening and screening.audited else None
     histogram = _histogram(result["counts"], *sweep.bins, approximate)
     sides = _all_sides(problem, settings, best, sweep, guess.margin)
-    return Outcome(best, space.size, fitted, sample.forest, histogram, screening, sides=sides, restart=False)
+    return Outcome(best, space.size, fitted, sample, histogram, screening, sides=sides, restart=False)
 
 
 def estimate_seconds(problem: Problem, settings: Settings, budget: float = 1.0) -> float:
@@ -108,7 +111,7 @@ def _fit_all(problem: Problem, settings: Settings) -> Outcome:
     )
     if settings.keep >= space.size:
         return outcome
-    sample = fitted.forest[_sample_ranks(space, settings.seed)]
+    sample = fitted[_sample_ranks(space, settings.seed)]
     return replace(outcome, sample=sample, sides=_all_sides(problem, settings, outcome.candidates, None, 0))
 
 

@@ -28,6 +28,7 @@ class Finish:
 
 def finish(problem: Problem, method: Method, outcome: Outcome, plan: Finish) -> tuple[Findings, Ints]:
     """Return the findings, and for each kept tree its row among the candidates."""
+    searched_under = problem.criterion
     scored = _settle(problem, outcome.candidates, restart=outcome.restart and not problem.fixed_lengths)
     rows = scored.order()[: plan.keep]
     kept, models, order = _measure(problem, scored[rows], plan)
@@ -48,6 +49,11 @@ def finish(problem: Problem, method: Method, outcome: Outcome, plan: Finish) -> 
         )
         for side in outcome.sides
     )
+    sample = None
+    if outcome.sample and problem.criterion == searched_under:
+        sample = _measure(problem, outcome.sample, plan)[0]
+    elif outcome.sample:
+        sample = measured(outcome.sample.forest)
     clocked = problem.scorer.clock and not problem.fixed_lengths
     findings = Findings(
         method,
@@ -57,7 +63,7 @@ def finish(problem: Problem, method: Method, outcome: Outcome, plan: Finish) -> 
         models[0] if models else spell(problem.models),
         outcome.topologies,
         outcome.fitted,
-        sample=None if outcome.sample is None else measured(outcome.sample),
+        sample=sample,
         histogram=outcome.histogram,
         screening=outcome.screening,
         levels=outcome.levels,

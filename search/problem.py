@@ -121,7 +121,7 @@ class Outcome:
     candidates: Scored
     topologies: int
     fitted: int
-    sample: Forest | None = None
+    sample: Scored | None = None
     histogram: Histogram | None = None
     screening: Screening | None = None
     levels: tuple[StarLevel, ...] = ()
