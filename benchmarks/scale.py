@@ -57,10 +57,10 @@ def patterns(folder):
     row, model = table("Patterns, 8 taxa", "Seconds", "Peak MB"), "HKY{4}+F{0.3,0.2,0.2,0.3}+G4{1}"
     tree = "((a:.3,b:.3):.1,(c:.3,d:.3):.1,((e:.3,f:.3):.1,(g:.3,h:.3):.1):.1);"
     whole = simulate(tree, model=model, sites=200_000)
-    # Distinct columns in their order of appearance, so that there are just ten times as many patterns.
+    # Where each pattern first appears, so that a prefix can have just ten times as many.
     firsts = np.sort(np.unique(whole.codes, axis=1, return_index=True)[1])
     for count in (2000, 20_000):
-        (folder / "sites.fasta").write_text(write_fasta(replace(whole, codes=whole.codes[:, firsts[:count]])))
+        (folder / "sites.fasta").write_text(write_fasta(replace(whole, codes=whole.codes[:, : firsts[count]])))
         run = treesweep("search", folder / "sites.fasta", "-m", model, "--method", "exhaustive")
         row(f"{count:,}", f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
 
