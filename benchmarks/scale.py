@@ -60,7 +60,9 @@ def patterns(folder):
     # Where each pattern first appears, so that a prefix can have just ten times as many.
     firsts = np.sort(np.unique(whole.codes, axis=1, return_index=True)[1])
     for count in (2000, 20_000):
-        (folder / "sites.fasta").write_text(write_fasta(replace(whole, codes=whole.codes[:, : firsts[count]])))
+        (folder / "sites.fasta").write_text(
+            write_fasta(replace(whole, codes=whole.codes[:, : firsts[count]]))
+        )
         run = treesweep("search", folder / "sites.fasta", "-m", model, "--method", "exhaustive")
         row(f"{count:,}", f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
 
