@@ -1,11 +1,13 @@
 """What a release promises: its public interface keeps working, and its run folders keep opening."""
 
+import dataclasses
 import inspect
 import json
 import shutil
 import subprocess
 import sys
 import tomllib
+import typing
 
 import pytest
 from typer.main import get_command
@@ -20,14 +22,35 @@ STORED = {"model": "HKY+G4", "method": "exhaustive", "keep": 3, "replicates": 20
 """The settings of the stored runs, on examples/hominoids5.fasta."""
 
 
+def members(kind, path):
+    """Yield the path of each member of a class, and of the members of what those hold."""
+    hints = typing.get_type_hints(kind)
+    for name in {*dir(kind), *hints} - {*dir(Exception)}:
+        if name.startswith("_"):
+            continue
+        yield f"{path}.{name}"
+        member = getattr(kind, name, None)
+        getter = getattr(member, "fget", None) or getattr(member, "func", None)
+        hint = typing.get_type_hints(getter).get("return") if getter else hints.get(name)
+        for inner in classes_in(hint):
+            yield from members(inner, f"{path}.{name}")
+
+
+def classes_in(hint):
+    if dataclasses.is_dataclass(hint):
+        yield hint
+    for inner in typing.get_args(hint):
+        yield from classes_in(inner)
+
+
 def facts():
     """Yield one line for each thing that a program may rely on."""
+    yield from members(type(treesweep.simulate("(a:1,b:1);", sites=1)), "simulate()")
     for name in treesweep.__all__:
         thing = getattr(treesweep, name)
         yield name
         if inspect.isclass(thing):
-            own = {*vars(thing), *inspect.get_annotations(thing)}
-            yield from (f"{name}.{member}" for member in own if not member.startswith("_"))
+            yield from members(thing, name)
             continue
         for place, argument in enumerate(inspect.signature(thing).parameters.values()):
             where = "" if argument.kind is argument.KEYWORD_ONLY else f" at {place}"
