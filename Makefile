@@ -2,7 +2,7 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
-KERNEL := $(wildcard phylo_core/kernel/*.?pp)
+KERNEL := $(wildcard phylo_core/likelihood/kernel/*.?pp)
 
 .PHONY: install example test test-slow lint
 

@@ -13,22 +13,13 @@ from functools import partial
 
 import numpy as np
 
-from cluster.pool import single_threaded_blas, usable_cores
+import treesweep
+from cluster.scheduling.pool import single_threaded_blas, usable_cores
 from phylo_core.arrays import Bools, Floats, Ints
-from phylo_core.models import parse_models, spell
-from phylo_core.patterns import Patterns, compress
 from phylo_core.simulation import evolve, parse_process
-from phylo_core.tree import Tree
-from search.findings import Findings, Method
-from search.finishing import Finish, finish
-from search.fitting import begin
-from search.methods import METHODS
-from search.problem import Problem, Settings, likelihood_criterion
-from search.protocol import InlineExecutor
-from treesweep.assessment import Questions
-from treesweep.inputs import load_trees
-from treesweep.output import conclude
-from treesweep.results import Result
+from phylo_core.trees.tree import Tree
+from treesweep.inputs.sources import load_trees
+from treesweep.results.result import Result
 
 ALPHA, SITES, REPLICATES = 0.05, 500, 1000
 LEAST_COVERAGE, MOST_ERRORS = 0.93, 0.07
@@ -78,23 +69,11 @@ SETS = (*P_VALUES, "MCB", "Studentised MCB", "Bootstrap proportions", "Likelihoo
 ERRORS = ("Homogeneity", "First star level", "A branch of the best tree")
 
 
-def simulate(case: Case, seed: int) -> Patterns:
+def search(case: Case, seed: int, **options: object) -> Result:
     rng = np.random.default_rng([seed, *case.name.encode()])
-    return compress(evolve(case.tree, parse_process(case.models[0]), SITES, rng))
-
-
-def search(case: Case, patterns: Patterns, method: Method, seed: int, *, branches: bool = False) -> Findings:
-    models = parse_models(case.models[1], patterns)
-    criterion = likelihood_criterion(spell(models), clock=False)
-    problem = Problem(patterns, InlineExecutor(), criterion, models=models)
-    begin(problem)
-    outcome = METHODS[method](problem, Settings(keep=case.keep, seed=seed))
-    return finish(problem, method, outcome, Finish(case.keep, branch_tests=branches))[0]
-
-
-def tested(findings: Findings, patterns: Patterns, replicates: int, seed: int) -> Result:
-    questions = Questions(replicates, ALPHA, seed)
-    return conclude(findings, patterns, questions, executor=InlineExecutor(), folder=None, run={})
+    alignment = evolve(case.tree, parse_process(case.models[0]), SITES, rng)
+    options = {"method": "exhaustive", "keep": case.keep, "replicates": 0} | options
+    return treesweep.search(alignment, model=case.models[1], seed=seed, alpha=ALPHA, workers=1, **options)
 
 
 def heaviest(shares: Floats, twin_of: Ints) -> Bools:
@@ -106,8 +85,7 @@ def heaviest(shares: Floats, twin_of: Ints) -> Bools:
 
 def measure_sets(case: Case, seed: int) -> list[float]:
     """Return whether each set holds the true tree, then their sizes, then the effects of --keep."""
-    patterns = simulate(case, seed)
-    result = tested(search(case, patterns, "exhaustive", seed), patterns, REPLICATES, seed)
+    result = search(case, seed, replicates=REPLICATES)
     sets = [getattr(result, column) >= ALPHA for column in P_VALUES.values()]
     sets += [result.in_mcb, result.in_smcb]
     sets += [heaviest(shares, result.assessment.twin_of) for shares in (result.bp, result.elw)]
@@ -118,12 +96,11 @@ def measure_sets(case: Case, seed: int) -> list[float]:
 
 def measure_errors(case: Case, seed: int) -> list[float]:
     """Return whether each test finds structure in a star. For branches, it is their share."""
-    patterns = simulate(case, seed)
-    findings = search(case, patterns, "exhaustive", seed, branches=True)
+    result = search(case, seed, branch_tests=True)
     return [
-        tested(findings, patterns, 0, seed).homogeneity.p < ALPHA,
-        search(case, patterns, "star", seed).levels[1].p < ALPHA,
-        np.mean([branch.p < ALPHA for branch in findings.branches]),
+        result.homogeneity.p < ALPHA,
+        search(case, seed, method="star").findings.levels[1].p < ALPHA,
+        np.mean([branch.p < ALPHA for branch in result.findings.branches]),
     ]
 
 

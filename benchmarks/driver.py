@@ -11,15 +11,20 @@ import importlib
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from cluster.ray_pool import RayPool
-from cluster.threads import ThreadPool
-from search.protocol import Batch, Best, Job, Message, Phase
-from treesweep.runs import open_run
+from cluster.backends.ray_pool import RayPool
+from cluster.backends.threads import ThreadPool
+from phylo_core.arrays import Floats, Ints
+from search.tasks import Best, Job, Phase, Task
+from treesweep.options.groups import RunOptions
+from treesweep.runs.identity import Identity
+from treesweep.runs.run import open_run
 
 LEAST_RATE = 300
 MOST_GROWTH_MB = 10
@@ -27,19 +32,32 @@ BRANCHES = 21
 """Of an unrooted tree of 12 taxa."""
 
 
-def table(keep: int) -> Message:
+def table(keep: int) -> Floats:
     return np.random.default_rng(1).random((keep, BRANCHES))
 
 
-def score(lengths: Message, batch: Batch) -> Message:
-    ranks = batch.start * len(lengths) + np.arange(len(lengths))
-    return {"batches": 1, "ranks": ranks, "lnl": np.sin(ranks), "lengths": lengths}
+@dataclass(frozen=True, eq=False)
+class Total:
+    batches: int
+    ranks: Ints
+    lengths: Floats
 
 
-def merge(left: Message, right: Message) -> Message:
-    joined = {name: np.concatenate([left[name], right[name]]) for name in ("ranks", "lnl", "lengths")}
-    best = np.lexsort((joined["ranks"], -joined["lnl"]))[: len(left["lnl"])]
-    return {"batches": left["batches"] + right["batches"]} | {name: joined[name][best] for name in joined}
+@dataclass(frozen=True)
+class KeepBest(Task[Floats, range, Total]):
+    """Does no work, but returns and merges as many trees as a real batch would."""
+
+    name = "keep-best"
+    any_order = True
+
+    def run(self, data: Floats, items: range) -> Total:
+        return Total(1, items.start * len(data) + np.arange(len(data)), data)
+
+    def merge(self, results: Sequence[Total]) -> Total:
+        ranks = np.concatenate([total.ranks for total in results])
+        best = np.lexsort((ranks, -np.sin(ranks)))[: len(results[0].ranks)]
+        lengths = np.concatenate([total.lengths for total in results])
+        return Total(sum(total.batches for total in results), ranks[best], lengths[best])
 
 
 def measure(batches: int, executor: str, keep: int) -> bool:
@@ -51,25 +69,17 @@ def measure(batches: int, executor: str, keep: int) -> bool:
     RayPool.batch_seconds = ThreadPool.batch_seconds = 0.0
     process, memory = psutil.Process(), {}
 
-    def watched_merge(left: Message, right: Message) -> Message:
-        merged = merge(left, right)
-        if merged["batches"] % (batches // 10) == 0:
-            memory[merged["batches"]] = process.memory_info().rss / 1e6
-        return merged
+    def watch_memory(total: Total | None) -> Best:
+        memory[(total.batches if total else 0) * 10 // batches] = process.memory_info().rss / 1e6
+        return Best(0.0, "(a,b,c);")
 
     phase = Phase(
-        "benchmark",
-        "Handling batches",
-        Job(named.table, keep),
-        named.score,
-        batches,
-        merge=watched_merge,
-        best=lambda merged: Best(float(merged["lnl"][0]), "(a,b,c);"),
+        "Handling batches", Job(named.table, keep), named.KeepBest(), range(batches), best=watch_memory
     )
     with tempfile.TemporaryDirectory() as folder:
-        with open_run(folder, {}, ray="local" if executor == "ray" else None) as run:
+        with open_run(folder, Identity({}), RunOptions(ray="local" if executor == "ray" else None)) as run:
             began, cpu_began = time.perf_counter(), time.process_time()
-            handled = run.executor.run(phase)["batches"]
+            handled = run.executor.run(phase).batches
             seconds, cpu_seconds = time.perf_counter() - began, time.process_time() - cpu_began
         journal = sum(path.stat().st_size for path in Path(folder, "journal").iterdir())
     rate, sizes = handled / seconds, list(memory.values())

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from treesweep.inputs import load_alignment
+from treesweep.inputs.sources import load_alignment
 
 TAXA = 100
 WIDTH = 60

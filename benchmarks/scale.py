@@ -15,13 +15,14 @@ import numpy as np
 from peers import cpu_name, data, reference, require, table, treesweep
 from speed import CASES
 
-from phylo_core import kernel
 from phylo_core.formats.fasta import write_fasta
-from phylo_core.likelihood import Likelihood
-from search.space import Space
+from phylo_core.likelihood import kernel
+from phylo_core.likelihood.likelihood import Likelihood
+from search.space.topologies import Space
 from treesweep import simulate
-from treesweep.dataset import load_dataset
-from treesweep.inputs import load_alignment
+from treesweep.inputs.dataset import load_dataset
+from treesweep.inputs.sources import load_alignment
+from treesweep.options.groups import DataOptions
 
 BRCA = ("-m", next(case.model for case in CASES if case.name == "brca10"), "--method", "exhaustive")
 
@@ -89,20 +90,20 @@ def eleven(folder):
 
 def peak(folder):
     """Count the arithmetic of one pass with curvature, for each pattern and each of four rate classes."""
-    yeast = load_dataset(data("yeast8.fasta"))
-    tips = len(yeast.patterns.taxa)
+    yeast = load_dataset(data("yeast8.fasta"), DataOptions(), model=reference("yeast8")[0]).data
+    tips = len(yeast.taxa)
     inner, joins, branches = tips - 3, tips - 1, 2 * tips - 3
     product, dot, matrix = 4, 7, 28
     per_class = 3 * joins * product + tips * 2 * (dot + 1) + inner * (4 * matrix + 2 * (dot + 2))
-    operations = len(yeast.patterns) * (4 * per_class + branches * (branches + 5))
-    forest = Space.of(yeast.patterns.taxa, rooted=False).unrank(np.arange(300)).with_lengths(0.1)
+    operations = len(yeast) * (4 * per_class + branches * (branches + 5))
+    batch = Space.of(yeast.taxa, rooted=False).unrank(np.arange(300)).with_lengths(0.1)
     row = table("Path", "Single precision, GFLOP/s", "Double")
     for path in kernel.available_paths():
-        likelihood, rates = Likelihood(yeast.patterns, yeast.models(reference("yeast8")[0]), path=path), []
+        likelihood, rates = Likelihood(yeast, path=path), []
         for exact in (False, True):
             began = time.perf_counter()
-            likelihood.derivatives(forest, exact=exact)
-            rates.append(f"{operations * len(forest) / (time.perf_counter() - began) / 1e9:.1f}")
+            likelihood.derivatives(batch, exact=exact)
+            rates.append(f"{operations * len(batch) / (time.perf_counter() - began) / 1e9:.1f}")
         row(path, *rates)
 
 

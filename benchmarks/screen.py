@@ -16,8 +16,8 @@ import numpy as np
 
 import treesweep
 from phylo_core.formats.newick import write_newick
-from search.space import Space
-from treesweep.inputs import load_alignment
+from search.space.topologies import Space
+from treesweep.inputs.sources import load_alignment
 
 PROJECT = Path(__file__).resolve().parents[1]
 SHARED_SETS = (

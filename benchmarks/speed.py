@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 from peers import cpu_name, data, iqtree, reference, require, table, treesweep
 
-from phylo_core import kernel
 from phylo_core.formats.newick import write_newick
-from search.space import Space
+from phylo_core.likelihood import kernel
+from search.space.topologies import Space
 from treesweep import simulate
-from treesweep.constraints import load_constraint
-from treesweep.dataset import load_dataset
+from treesweep.inputs.constraints import load_constraint
+from treesweep.inputs.sources import load_alignment
 
 BEST_KNOWN = {
     "vertebrates17": -21155.95,
@@ -73,7 +73,7 @@ def alignment_of(case, folder):
 def iqtree_per_tree(case, model, folder):
     """Return IQ-TREE's seconds for each topology, and the size of the space."""
     alignment = alignment_of(case, folder)
-    taxa = load_dataset(alignment).patterns.taxa
+    taxa = tuple(sorted(load_alignment(alignment).taxa))
     source = data(f"{case.name}.constraint.nwk") if case.constrained else None
     space = Space.of(taxa, rooted=False, constraint=load_constraint(source, taxa, None, rooted=False)[0])
     ranks = np.random.default_rng(1).choice(space.size, case.sample, replace=False)

@@ -3,15 +3,20 @@
 import importlib
 import sys
 from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from functools import partial
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from search.protocol import Message, RunError
+from search.tasks import RunError
+
+Message = Any
+"""None, bool, int, float, str, bytes, arrays, ranges, and tuples, lists, dicts and dataclasses of these."""
 
 VERSION = 1
-_ARRAY, _SCALAR, _TUPLE, _LONG = 1, 2, 3, 4
+_ARRAY, _SCALAR, _TUPLE, _LONG, _RANGE, _DATACLASS = range(1, 7)
 
 
 def encode(message: Message) -> bytes:
@@ -19,8 +24,9 @@ def encode(message: Message) -> bytes:
     return _pack([VERSION, message])
 
 
-def decode(data: bytes | memoryview) -> Message:
-    version, message = _unpack(data)
+def decode(data: bytes | memoryview, *, classes: bool = False) -> Message:
+    """Only with `classes` may the message name dataclasses to build. Nothing that is stored does."""
+    version, message = _unpack(data, classes)
     if version != VERSION:
         raise RunError(
             f"a message has format {version}, but this treesweep reads format {VERSION}; "
@@ -30,7 +36,7 @@ def decode(data: bytes | memoryview) -> Message:
 
 
 def function_name(function: Callable[..., Any]) -> str:
-    """Return the name by which another process finds this function."""
+    """Return the name by which another process finds this function or class."""
     module, name = function.__module__, getattr(function, "__qualname__", "")
     if module == "__main__" or getattr(sys.modules.get(module), name, None) is not function:
         raise TypeError(f"{function!r} cannot travel: it is not at the top level of an importable module")
@@ -47,8 +53,8 @@ def _pack(value: Any) -> bytes:
     return packed
 
 
-def _unpack(data: bytes | memoryview) -> Any:
-    return msgpack.unpackb(data, ext_hook=_restore, strict_map_key=False)
+def _unpack(data: bytes | memoryview, classes: bool) -> Any:
+    return msgpack.unpackb(data, ext_hook=partial(_restore, classes=classes), strict_map_key=False)
 
 
 def _extend(value: Any) -> Any:
@@ -59,17 +65,27 @@ def _extend(value: Any) -> Any:
         return msgpack.ExtType(_TUPLE, _pack(list(value)))
     if type(value) is int:  # beyond 64 bits
         return msgpack.ExtType(_LONG, value.to_bytes(value.bit_length() // 8 + 1, "little", signed=True))
+    if type(value) is range:
+        return msgpack.ExtType(_RANGE, _pack([value.start, value.stop, value.step]))
+    if is_dataclass(value):
+        values = [getattr(value, field.name) for field in fields(value)]
+        return msgpack.ExtType(_DATACLASS, _pack([function_name(type(value)), *values]))
     raise TypeError(f"a message cannot hold this {type(value).__name__}")
 
 
-def _restore(code: int, data: bytes) -> Any:
+def _restore(code: int, data: bytes, *, classes: bool) -> Any:
     if code == _TUPLE:
-        return tuple(_unpack(data))
+        return tuple(_unpack(data, classes))
+    if code == _RANGE:
+        return range(*_unpack(data, classes))
+    if code == _DATACLASS and classes:
+        name, *values = _unpack(data, classes)
+        return named_function(name)(*values)
     if code == _LONG:
         return int.from_bytes(data, "little", signed=True)
     if code not in (_ARRAY, _SCALAR):
         raise ValueError(f"unknown msgpack extension {code}")
-    dtype, shape, content = _unpack(data)
+    dtype, shape, content = _unpack(data, classes)
     # The copy is aligned and writable, as the kernel needs.
     array = np.frombuffer(content, dtype).reshape(shape).copy()
     return array if code == _ARRAY else array[()]

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phylo_core.alignment import Alignment
-from phylo_core.alphabet import DISCRETE_STATES, DNA, PROTEIN, Alphabet
 from phylo_core.arrays import Floats, Ints
+from phylo_core.data.alignment import Alignment
+from phylo_core.data.alphabet import DISCRETE_STATES, DNA, PROTEIN, Alphabet
+from phylo_core.data.patterns import compress
 from phylo_core.errors import InputError
 from phylo_core.models import Model, parse_model
-from phylo_core.models.families import ALIASES, FAMILIES
-from phylo_core.patterns import compress
-from phylo_core.tree import Tree
+from phylo_core.models.families import family_named
+from phylo_core.models.parameters import free_parameters
+from phylo_core.trees.tree import Tree
 
 _BLOCK = 4096
 """Sites drawn at a time. It bounds the memory, and is part of what a seed means."""
@@ -23,7 +24,7 @@ _IN_BRACES = {
     "frequencies": "the frequencies, as in +F{0.3,0.2,0.2,0.3}",
     "invariant": "the share of invariable sites, as in +I{0.2}",
     "shape": "the gamma shape, as in +G4{0.5}",
-    "mixture": "each class's weight and rate, as in +R2{0.8,0.5,0.2,3}",
+    "free_rates": "each class's weight and rate, as in +R2{0.8,0.5,0.2,3}",
 }
 
 
@@ -41,12 +42,12 @@ def parse_process(text: str, *, continuous: bool = False, states: int | None = N
     alphabet = _alphabet(text, states)
     each_state = np.arange(len(alphabet.states), dtype=np.uint8)[:, None]
     model = parse_model(text, compress(Alignment(tuple(alphabet.states), each_state, alphabet)))
-    lacking = next((words for group, words in _IN_BRACES.items() if group in model.free), None)
-    if not lacking and model.frequency_kind == "F" and not _gives_frequencies(text, model):
+    lacking = next((words for group, words in _IN_BRACES.items() if group in free_parameters(model)), None)
+    if not lacking and model.matrix.frequency_source == "counted":
         lacking = _IN_BRACES["frequencies"] + ", or +FQ"
     if lacking:
         raise InputError(f"model {text!r}: a simulation has no data to take values from; give {lacking}")
-    if continuous and not model.shape:
+    if continuous and not model.site_rates.shape:
         raise InputError(f"model {text!r} has no gamma to make continuous; add one, as in +G{{0.5}}")
     if states is not None and model.family.name != "Mk":
         raise InputError(f"model {text!r} sets its own states; give a number of states only with Mk")
@@ -116,9 +117,9 @@ def _rates(process: Process, sites: int, rng: np.random.Generator) -> tuple[Floa
     if not process.continuous:
         rates, shares = model.rate_classes
         return rates, _choose(shares[:, None], sites, rng)
-    varying = 1 - sum(model.invariant)
-    mean = (model.speed[0] if model.speed else 1) / varying
-    rates = rng.gamma(model.shape[0], mean / model.shape[0], sites) * (rng.random(sites) < varying)
+    varying, (shape,) = 1 - sum(model.site_rates.invariant.values), model.site_rates.shape.values
+    mean = (model.partition_rate.values or (1,))[0] / varying
+    rates = rng.gamma(shape, mean / shape, sites) * (rng.random(sites) < varying)
     return rates, np.arange(sites)
 
 
@@ -134,18 +135,12 @@ def _choose(chances: Floats, sites: int, rng: np.random.Generator) -> Ints:
 def _alphabet(text: str, states: int | None) -> Alphabet:
     if states is not None and not 2 <= states <= len(DISCRETE_STATES):
         raise InputError(f"the number of states is {states}; give from 2 to {len(DISCRETE_STATES)}")
-    name = re.split(r"[+{]", text)[0].strip().lower()
-    datatypes = {family.name.lower(): family.datatype for family in FAMILIES}
-    datatypes |= {alias.lower(): datatypes[known.lower()] for alias, known in ALIASES.items()}
-    # A name that is not a family's is either a code such as 010010 or a file with a protein matrix.
-    datatype = datatypes.get(name, "dna" if name.isdigit() else "protein")
+    try:
+        datatype = family_named(re.split(r"[+{]", text)[0].strip()).datatype
+    except KeyError:  # it may be a file with a protein matrix
+        datatype = "protein"
     return _discrete(states or 2) if datatype == "standard" else DNA if datatype == "dna" else PROTEIN
 
 
 def _discrete(states: int) -> Alphabet:
     return Alphabet.of("standard", DISCRETE_STATES[:states], {})
-
-
-def _gives_frequencies(text: str, model: Model) -> bool:
-    """Frequencies that were counted, with no data to count, are equal."""
-    return bool(re.search(r"\+\s*F\s*\{", text, re.IGNORECASE)) or np.ptp(model.frequencies) > 1e-12

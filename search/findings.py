@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from phylo_core.arrays import Floats, Ints
-from phylo_core.tree import Tree
+from phylo_core.trees.tree import Tree
 
 Method = Literal["exhaustive", "star", "stepwise", "evaluate", "test"]
 
 
 @dataclass(frozen=True, eq=False)
-class Fits:
+class FittedTrees:
     """Fitted trees, with `lnl[tree]` and `pattern_lnl[tree, pattern]`."""
 
     trees: tuple[Tree, ...]
@@ -84,10 +84,10 @@ class CladeSides:
     """
 
     taxa: tuple[str, ...]
-    sample_with: Fits
-    sample_without: Fits
-    best_with: Fits
-    best_without: Fits
+    sample_with: FittedTrees
+    sample_without: FittedTrees
+    best_with: FittedTrees
+    best_without: FittedTrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ class Findings:
     """The kept trees, best first, and how they were found."""
 
     method: Method
-    kept: Fits
+    kept: FittedTrees
     ids: tuple[str, ...]
     rooted: bool
     model: str
@@ -104,7 +104,7 @@ class Findings:
     """How many were scored."""
     fitted: int
     """How many were fitted in full."""
-    sample: Fits | None = None
+    sample: FittedTrees | None = None
     """A uniform sample of the space, if an exhaustive search did not keep every tree."""
     histogram: Histogram | None = None
     screening: Screening | None = None

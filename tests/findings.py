@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from phylo_core.stats.sites import Sites
-from phylo_core.tree import Tree
-from search.findings import Findings, Fits
-from search.protocol import InlineExecutor
-from treesweep.assessment import Questions
-from treesweep.inputs import load_trees
-from treesweep.output import conclude
+from phylo_core.trees.tree import Tree
+from search.findings import Findings, FittedTrees
+from search.inference.assess import assess
+from search.inference.questions import Questions
+from search.tasks import InlineExecutor
+from treesweep.inputs.sources import load_trees
+from treesweep.report.files import write_files
+from treesweep.results.result import Result
+from treesweep.runs.store import write_store
 
 FIVE = ("A", "B", "C", "D", "E")
 
@@ -41,7 +44,7 @@ def random_tree(taxa, rng):
 
 
 def make_fits(values, sites, trees=()):
-    return Fits(tuple(trees), values @ sites.weights, values)
+    return FittedTrees(tuple(trees), values @ sites.weights, values)
 
 
 def make_findings(values, sites, newicks=(), *, taxa=FIVE, **changes):
@@ -60,4 +63,9 @@ def random_findings(count=12, taxa=FIVE, *, seed=0, **changes):
 
 def concluded(findings, sites, *, folder=None, sitelh=False, replicates=1000, **questions):
     asked = Questions(replicates, **questions)
-    return conclude(findings, sites, asked, executor=InlineExecutor(), folder=folder, run={}, sitelh=sitelh)
+    assessment = None if findings.partial else assess(findings, sites, asked, InlineExecutor())
+    result = Result(findings, sites, asked, assessment, {}, folder.url if folder else None)
+    if folder:
+        write_store(result, folder)
+        write_files(result, folder, sitelh=sitelh)
+    return result

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy.linalg import expm
 
-from phylo_core.patterns import compress
-from treesweep.inputs import load_alignment
+from phylo_core.data.patterns import compress
+from treesweep.inputs.sources import load_alignment
 
 FELSENSTEIN = {"s1": "203", "s2": "200", "s3": "023", "s4": "020"}
 """The three characters of Felsenstein (1973), Figure 1."""

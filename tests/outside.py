@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from phylo_core.formats.newick import write_newick
-from phylo_core.tree import Tree
+from phylo_core.trees.tree import Tree
 
 
 def run_program(folder, *command, keys=""):

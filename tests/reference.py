@@ -6,11 +6,15 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import logsumexp
 
-from phylo_core.alignment import Alignment
-from phylo_core.alphabet import DNA
-from phylo_core.patterns import Patterns, compress
-from phylo_core.tree import ROOT, Tree
+from phylo_core.data.alignment import Alignment
+from phylo_core.data.alphabet import DNA
+from phylo_core.data.patterns import Patterns, compress
+from phylo_core.models import parse_models
+from phylo_core.partitions import Dataset, Partition
+from phylo_core.trees.tree import ROOT, Tree
 from tests.support import shared
+from treesweep.inputs.dataset import load_dataset
+from treesweep.options.groups import DataOptions
 
 
 def pattern_lnl(tree, codes, alphabet, q, root, rates=(1.0,), shares=(1.0,)):
@@ -27,12 +31,28 @@ def pattern_lnl(tree, codes, alphabet, q, root, rates=(1.0,), shares=(1.0,)):
         return logsumexp(classes, axis=0)
 
 
-def model_lnl(tree, patterns, models):
+def model_lnl(tree, data):
     parts = [
-        pattern_lnl(tree, patterns.codes[:, own], patterns.alphabet, m.chain.q, m.chain.root, *m.rate_classes)
-        for own, m in zip(patterns.slices, models, strict=True)
+        pattern_lnl(tree, patterns.codes, patterns.alphabet, m.chain.q, m.chain.root, *m.rate_classes)
+        for patterns, m in zip(data.patterns, data.models, strict=True)
     ]
     return np.concatenate(parts)
+
+
+def dataset(patterns, models):
+    """Give patterns, or a list of them for several partitions, the models that this text names."""
+    each = [patterns] if isinstance(patterns, Patterns) else patterns
+    stops = np.cumsum([len(own.site_patterns) for own in each])
+    return Dataset(
+        tuple(
+            Partition(f"part{k}", own, model, np.arange(stop - len(own.site_patterns), stop))
+            for k, (own, model, stop) in enumerate(zip(each, parse_models(models, each), stops, strict=True))
+        )
+    )
+
+
+def read_dataset(alignment, model=None, partitions=None):
+    return load_dataset(alignment, DataOptions(), model=model, partitions=partitions).data
 
 
 def names(count):
@@ -57,14 +77,14 @@ def random_tree(rng, count, *, rooted=False, polytomies=False, scale=0.1, clock=
     return tree if rooted else tree.unrooted()
 
 
-def random_patterns(rng, count, sites, alphabet=DNA, partitions=(), ambiguous=0.1):
+def random_patterns(rng, count, sites, alphabet=DNA, ambiguous=0.1):
     """Columns that mostly hold one state, with other states and every kind of ambiguity strewn in."""
     shape, states = (count, sites), len(alphabet.states)
     codes = np.where(
         rng.random(shape) < 0.3, rng.integers(states, size=shape), rng.integers(states, size=sites)
     )
     codes = np.where(rng.random(shape) < ambiguous, rng.integers(len(alphabet.masks), size=shape), codes)
-    return compress(Alignment(names(count), codes.astype(np.uint8), alphabet), partitions)
+    return compress(Alignment(names(count), codes.astype(np.uint8), alphabet))
 
 
 def expected_patterns(tree, model, sites=10_000):
@@ -73,7 +93,7 @@ def expected_patterns(tree, model, sites=10_000):
     weights = sites * np.exp(
         pattern_lnl(tree, codes, DNA, model.chain.q, model.chain.root, *model.rate_classes)
     )
-    return Patterns(tree.taxa, codes, weights, DNA, (0, len(weights)), ("all",), np.arange(len(weights)))
+    return Patterns(tree.taxa, codes, weights, DNA, np.arange(len(weights)))
 
 
 def all_topologies(count, *, rooted):

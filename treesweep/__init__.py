@@ -6,73 +6,73 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cluster.submission import JobInfo as JobInfo
+    from cluster.backends.jobs import JobInfo as JobInfo
     from phylo_core.errors import InputError as InputError
-    from search.protocol import RefusedError as RefusedError
-    from search.protocol import RunError as RunError
-    from search.protocol import Stopped as Stopped
-    from treesweep.ancestral import AncestorResult as AncestorResult
-    from treesweep.ancestral import ancestors as ancestors
-    from treesweep.checking import CheckResult as CheckResult
-    from treesweep.checking import check as check
-    from treesweep.choosing import ModelChoice as ModelChoice
-    from treesweep.choosing import models as models
-    from treesweep.evaluating import evaluate as evaluate
-    from treesweep.jobs import cancel_job as cancel_job
-    from treesweep.jobs import follow_job as follow_job
-    from treesweep.jobs import list_jobs as list_jobs
-    from treesweep.jobs import submit as submit
-    from treesweep.monitoring import Status as Status
-    from treesweep.monitoring import fetch as fetch
-    from treesweep.monitoring import status as status
-    from treesweep.output import load_result as load_result
-    from treesweep.pairwise import DistanceResult as DistanceResult
-    from treesweep.pairwise import distances as distances
-    from treesweep.parsimonious import ParsimonyResult as ParsimonyResult
-    from treesweep.parsimonious import parsimony as parsimony
-    from treesweep.results import Result as Result
-    from treesweep.searching import DryRun as DryRun
-    from treesweep.searching import search as search
-    from treesweep.simulating import simulate as simulate
-    from treesweep.studies import StudyResult as StudyResult
-    from treesweep.studies import study as study
-    from treesweep.testing import test as test
+    from search.tasks import RefusedError as RefusedError
+    from search.tasks import RunError as RunError
+    from search.tasks import Stopped as Stopped
+    from treesweep.api.ancestors import ancestors as ancestors
+    from treesweep.api.check import check as check
+    from treesweep.api.distances import distances as distances
+    from treesweep.api.evaluate import evaluate as evaluate
+    from treesweep.api.jobs import cancel_job as cancel_job
+    from treesweep.api.jobs import follow_job as follow_job
+    from treesweep.api.jobs import list_jobs as list_jobs
+    from treesweep.api.jobs import submit as submit
+    from treesweep.api.models import models as models
+    from treesweep.api.parsimony import parsimony as parsimony
+    from treesweep.api.search import search as search
+    from treesweep.api.simulate import simulate as simulate
+    from treesweep.api.status import fetch as fetch
+    from treesweep.api.status import status as status
+    from treesweep.api.study import study as study
+    from treesweep.api.test import test as test
+    from treesweep.results.ancestors import AncestorResult as AncestorResult
+    from treesweep.results.check import CheckResult as CheckResult
+    from treesweep.results.distances import DistanceResult as DistanceResult
+    from treesweep.results.dry_run import DryRun as DryRun
+    from treesweep.results.models import ModelChoice as ModelChoice
+    from treesweep.results.parsimony import ParsimonyResult as ParsimonyResult
+    from treesweep.results.result import Result as Result
+    from treesweep.results.status import Status as Status
+    from treesweep.results.study import StudyResult as StudyResult
+    from treesweep.runs.store import load_result as load_result
 
 __version__ = "0.1.0"
 
 # Names load on first use, so that `treesweep --help` need not wait for NumPy.
 _HOMES = {
-    "JobInfo": "cluster.submission",
+    "JobInfo": "cluster.backends.jobs",
     "InputError": "phylo_core.errors",
-    "RefusedError": "search.protocol",
-    "RunError": "search.protocol",
-    "Stopped": "search.protocol",
-    "AncestorResult": "treesweep.ancestral",
-    "ancestors": "treesweep.ancestral",
-    "CheckResult": "treesweep.checking",
-    "check": "treesweep.checking",
-    "ModelChoice": "treesweep.choosing",
-    "models": "treesweep.choosing",
-    "evaluate": "treesweep.evaluating",
-    "cancel_job": "treesweep.jobs",
-    "follow_job": "treesweep.jobs",
-    "list_jobs": "treesweep.jobs",
-    "submit": "treesweep.jobs",
-    "Status": "treesweep.monitoring",
-    "fetch": "treesweep.monitoring",
-    "status": "treesweep.monitoring",
-    "load_result": "treesweep.output",
-    "DistanceResult": "treesweep.pairwise",
-    "distances": "treesweep.pairwise",
-    "ParsimonyResult": "treesweep.parsimonious",
-    "parsimony": "treesweep.parsimonious",
-    "Result": "treesweep.results",
-    "DryRun": "treesweep.searching",
-    "search": "treesweep.searching",
-    "simulate": "treesweep.simulating",
-    "StudyResult": "treesweep.studies",
-    "study": "treesweep.studies",
-    "test": "treesweep.testing",
+    "RefusedError": "search.tasks",
+    "RunError": "search.tasks",
+    "Stopped": "search.tasks",
+    "AncestorResult": "treesweep.results.ancestors",
+    "ancestors": "treesweep.api.ancestors",
+    "CheckResult": "treesweep.results.check",
+    "check": "treesweep.api.check",
+    "ModelChoice": "treesweep.results.models",
+    "models": "treesweep.api.models",
+    "evaluate": "treesweep.api.evaluate",
+    "cancel_job": "treesweep.api.jobs",
+    "follow_job": "treesweep.api.jobs",
+    "list_jobs": "treesweep.api.jobs",
+    "submit": "treesweep.api.jobs",
+    "Status": "treesweep.results.status",
+    "fetch": "treesweep.api.status",
+    "status": "treesweep.api.status",
+    "load_result": "treesweep.runs.store",
+    "DistanceResult": "treesweep.results.distances",
+    "distances": "treesweep.api.distances",
+    "ParsimonyResult": "treesweep.results.parsimony",
+    "parsimony": "treesweep.api.parsimony",
+    "Result": "treesweep.results.result",
+    "DryRun": "treesweep.results.dry_run",
+    "search": "treesweep.api.search",
+    "simulate": "treesweep.api.simulate",
+    "StudyResult": "treesweep.results.study",
+    "study": "treesweep.api.study",
+    "test": "treesweep.api.test",
 }
 __all__ = sorted(_HOMES)
 

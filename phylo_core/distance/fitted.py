@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from phylo_core.alphabet import Alphabet
 from phylo_core.arrays import Floats
-from phylo_core.likelihood import chain_characters
+from phylo_core.data.alphabet import Alphabet
+from phylo_core.likelihood.likelihood import chain_codes
 from phylo_core.models import Model, Models
-from phylo_core.patterns import Patterns
 
 _GRID = np.linspace(np.log(1e-9), np.log(1e3), 97)
 """Logarithms of distances. The best of them brackets the maximum."""
@@ -22,7 +21,8 @@ class FittedDistance:
 
     def __init__(self, alphabet: Alphabet, models: Models, *, continuous: bool = False) -> None:
         self._models, self._continuous = models, continuous
-        self._allows = _allowed_states(alphabet, models[0])
+        renumbered, allows = chain_codes(alphabet, models[0])
+        self._allows = allows[renumbered]
         self._known = np.arange(len(alphabet.masks)) != alphabet.missing
         self._table = self._cell_lnl(_GRID, self._allows)
 
@@ -72,19 +72,11 @@ class FittedDistance:
 
     def _joint(self, model: Model, distances: Floats) -> Floats:
         chain = model.chain
-        if self._continuous and model.shape:
-            shape = model.shape[0]
+        if self._continuous and model.site_rates.shape:
+            shape = model.site_rates.shape.values[0]
             terms = np.expm1(-shape * np.log1p(-chain.exponents * distances[:, None] / shape))
             return chain.root[:, None] * (np.eye(len(chain.q)) + np.tensordot(terms, chain.basis, 1))
         rates, shares = model.rate_classes
         halves = chain.transition(distances[:, None] * rates / 2)
         weighted = halves * (shares[:, None] * chain.root)[:, :, None]
         return np.asarray((weighted.swapaxes(2, 3) @ halves).sum(axis=1))
-
-
-def _allowed_states(alphabet: Alphabet, model: Model) -> Floats:
-    """Return [code, state of the chain]."""
-    codes = np.arange(len(alphabet.masks), dtype=np.uint8)[None]
-    each_code = Patterns(("",), codes, np.ones(codes.size), alphabet, (0, codes.size), ("",), np.arange(0))
-    renumbered, allows = chain_characters(each_code, model)
-    return np.asarray(allows[renumbered[0]])

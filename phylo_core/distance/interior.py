@@ -8,7 +8,7 @@ import numpy as np
 from phylo_core.arrays import Floats, Ints
 from phylo_core.distance.pairs import Comparison
 from phylo_core.stats.distributions import normal_tail
-from phylo_core.tree import Tree, members
+from phylo_core.trees.tree import Tree, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ def branch_lengths(comparison: Comparison, quartets: Quartets) -> tuple[Floats, 
     """Return the ordinary least-squares lengths [branch, set] and their errors. They need complete sets."""
     groups, rows = quartets.groups, np.arange(len(quartets.groups))[:, None]
     lengths = np.zeros((len(groups), len(comparison.distances)))
-    influence = np.zeros((len(groups), len(comparison.patterns)))
+    influence = np.zeros((len(groups), len(comparison.weights)))
     for block in comparison.blocks():
         weights = quartets.weights[rows, groups[:, block.first], groups[:, block.second]]
         lengths += weights @ np.where(np.isfinite(block.distances), block.distances, np.nan)

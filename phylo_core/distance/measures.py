@@ -5,19 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from phylo_core.alphabet import DNA, Alphabet
+from phylo_core.data.alphabet import DNA, Alphabet
+from phylo_core.data.patterns import Patterns
 from phylo_core.distance import formulas
 from phylo_core.distance.fitted import FittedDistance
 from phylo_core.distance.pairs import Measure
 from phylo_core.errors import InputError, suggestion
 from phylo_core.models import Model
-from phylo_core.models.families import FAMILIES
-from phylo_core.models.syntax import counted_frequencies
-from phylo_core.patterns import Patterns
+from phylo_core.models.frequencies import counted_frequencies
+from phylo_core.models.model import Matrix, Parameter, SiteRates
 
 NAMES = ("p", "JC", "K80", "F84", "ML")
 _BY_NAME = {name.lower(): name for name in NAMES} | {"jc69": "JC", "k2p": "K80"}
-_F84 = next(family for family in FAMILIES if family.name == "F84")
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class Distance:
             return formulas.proportion(states)
         if self.name == "JC":
             return formulas.jukes_cantor(states, self.gamma)
-        frequencies = counted_frequencies(patterns, 0) if self.name == "F84" else np.full(4, 0.25)
+        frequencies = counted_frequencies(patterns) if self.name == "F84" else np.full(4, 0.25)
         return _two_parameter(tuple(frequencies.tolist()), self.gamma, self.ratio)
 
 
@@ -70,7 +69,8 @@ def _two_parameter(frequencies: tuple[float, ...], gamma: float | None, ratio: f
     if ratio <= (least := (b - a * min(purines, 1 - purines)) / c):
         raise InputError(f"these base frequencies rule out a ratio of {ratio:g}; give more than {least:.3g}")
     excess = (ratio * c - b) / a  # Tateno et al. (1994), equation A5
-    model = Model(_F84, (excess,), frequencies, shape=() if gamma is None else (gamma,))
+    matrix = Matrix("F84", Parameter((excess,)), Parameter(frequencies), "given")
+    model = Model.of(matrix, SiteRates(shape=Parameter(() if gamma is None else (gamma,))))
     return FittedDistance(DNA, (model,), continuous=True)
 
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phylo_core.alignment import Alignment
-from phylo_core.alphabet import DISCRETE_STATES, DNA, PROTEIN, Alphabet, Datatype
 from phylo_core.arrays import Codes
+from phylo_core.data.alignment import Alignment
+from phylo_core.data.alphabet import DISCRETE_STATES, DNA, PROTEIN, Alphabet, Datatype
 from phylo_core.errors import InputError
 from phylo_core.formats import names
 from phylo_core.formats.matrix import STATE_SET, Matrix, Row

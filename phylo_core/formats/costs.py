@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from phylo_core.alphabet import Alphabet
 from phylo_core.arrays import Floats
+from phylo_core.data.alphabet import Alphabet
 from phylo_core.formats.text import Document, excerpt
 
 _SEPARATORS = re.compile(r"[\s,;\"']+")

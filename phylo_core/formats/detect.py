@@ -2,8 +2,8 @@
 
 import re
 
-from phylo_core.alignment import Alignment
-from phylo_core.alphabet import Datatype
+from phylo_core.data.alignment import Alignment
+from phylo_core.data.alphabet import Datatype
 from phylo_core.formats import clustal, mega, nexus_commands, phylip
 from phylo_core.formats.characters import encode
 from phylo_core.formats.comments import skip_comments
@@ -11,7 +11,7 @@ from phylo_core.formats.fasta import read_fasta
 from phylo_core.formats.newick import read_newick
 from phylo_core.formats.nexus import read_nexus, read_nexus_trees
 from phylo_core.formats.text import Document, excerpt
-from phylo_core.tree import Tree
+from phylo_core.trees.tree import Tree
 
 FORMATS = ("fasta", "nexus", "clustal", "mega", *phylip.LAYOUTS)
 

@@ -2,7 +2,7 @@
 
 import re
 
-from phylo_core.alignment import Alignment
+from phylo_core.data.alignment import Alignment
 from phylo_core.formats import names
 from phylo_core.formats.characters import too_many_taxa
 from phylo_core.formats.matrix import Matrix, Row, squeeze

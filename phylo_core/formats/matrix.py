@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from phylo_core.alphabet import Datatype
 from phylo_core.arrays import Ints
+from phylo_core.data.alphabet import Datatype
 from phylo_core.errors import suggestion
 from phylo_core.formats import names
 from phylo_core.formats.text import Document

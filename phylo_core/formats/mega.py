@@ -2,7 +2,7 @@
 
 import re
 
-from phylo_core.alphabet import Datatype
+from phylo_core.data.alphabet import Datatype
 from phylo_core.formats import names
 from phylo_core.formats.comments import comment_end
 from phylo_core.formats.matrix import Matrix, join_blocks

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from phylo_core.errors import InputError, suggestion
+from phylo_core.errors import InputError, listing, suggestion
 
 MAX_TAXA = 100_000
 
@@ -90,7 +90,6 @@ class Matcher:
         return candidates[0]
 
 
-def listing(names: Sequence[str], most: int = 5) -> str:
-    """Return the first few names for a message, and how many more there are."""
-    shown = ", ".join(map(repr, names[:most]))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+def match_taxa(names: Iterable[str], taxa: Sequence[str], *, what: str) -> tuple[str, ...]:
+    """Return the taxon that each name stands for. `what` starts any message, as in "--outgroup"."""
+    return Matcher(taxa).match(map(clean, names), what=what)

@@ -11,7 +11,7 @@ from phylo_core.errors import InputError
 from phylo_core.formats import names
 from phylo_core.formats.comments import MAX_NESTING, comment_end, skip_comments
 from phylo_core.formats.text import Document, excerpt, tidy
-from phylo_core.tree import ROOT, Tree
+from phylo_core.trees.tree import ROOT, Tree
 
 _TOKEN = re.compile(rf"""\s*+([(),:;\[\]]|{names.QUOTED}|['"]|[^(),:;\[\]]++|\Z)""")
 _COUNTS = re.compile(r"(?:[0-9]{1,15}[ \t]++)?([0-9]{1,15})\s*+(?=[(\[])")

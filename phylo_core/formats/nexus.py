@@ -6,17 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from phylo_core.alphabet import DISCRETE_STATES, Datatype
 from phylo_core.arrays import Ints
+from phylo_core.data.alignment import describe_sites
+from phylo_core.data.alphabet import DISCRETE_STATES, Datatype
 from phylo_core.errors import InputError
 from phylo_core.formats import names
 from phylo_core.formats.characters import too_many_taxa
 from phylo_core.formats.matrix import Matrix, Row, join_blocks, squeeze, width
 from phylo_core.formats.newick import read_tree
 from phylo_core.formats.nexus_commands import Command, read_commands
-from phylo_core.formats.site_sets import Definition, SiteSets, describe
+from phylo_core.formats.site_sets import Definition, SiteSets
 from phylo_core.formats.text import Document, excerpt
-from phylo_core.tree import Tree
+from phylo_core.trees.tree import Tree
 
 _DATATYPES: dict[str, Datatype] = {
     **dict.fromkeys(("dna", "rna", "nucleotide"), "dna"),
@@ -54,7 +55,7 @@ def read_nexus(document: Document, *, datatype: Datatype | None = None) -> Matri
     excluded = _excluded(own, matrix)
     if len(excluded):
         notes.append(
-            f"The file excludes {len(excluded)} of its sites ({describe(excluded)}). "
+            f"The file excludes {len(excluded)} of its sites ({describe_sites(excluded)}). "
             "They keep their numbers and count as missing data."
         )
     return replace(matrix, excluded=excluded, notes=tuple(notes))

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from phylo_core.alignment import Alignment, Partition
-from phylo_core.alphabet import Datatype
 from phylo_core.arrays import Ints
-from phylo_core.errors import InputError
+from phylo_core.data.alignment import Alignment, Charset, describe_sites
+from phylo_core.data.alphabet import Datatype
+from phylo_core.errors import InputError, listing
 from phylo_core.formats import names, nexus_commands
 from phylo_core.formats.nexus_commands import Command
-from phylo_core.formats.site_sets import Definition, SiteSets, describe
+from phylo_core.formats.site_sets import Definition, SiteSets
 from phylo_core.formats.text import Document, excerpt
 
 _DATATYPES: dict[str, Datatype] = {
@@ -33,26 +33,26 @@ _LABELLED = re.compile(rf"\s*+({names.QUOTED}|[^:]*+)\s*+:(.*)", re.DOTALL)
 _RATE = re.compile(r"\{[^{}]*\}\s*$")
 
 
-def read_partitions(document: Document, alignment: Alignment) -> list[Partition]:
+def read_partitions(document: Document, alignment: Alignment) -> list[Charset]:
     if nexus_commands.is_nexus(document):
         partitions, remedy = _nexus(document, alignment)
         return _complete(partitions, alignment, document, remedy)
     return _complete(_raxml(document, alignment), alignment, document)
 
 
-def partitions_of(ranges: Mapping[str, str], alignment: Alignment) -> list[Partition]:
+def partitions_of(ranges: Mapping[str, str], alignment: Alignment) -> list[Charset]:
     """Build partitions from a mapping of name to sites."""
     document, sets = Document("", "the partitions"), SiteSets(alignment.sites)
     partitions = []
     for name, text in ranges.items():
         try:
-            partitions.append(Partition(names.clean(str(name)), sets.parse(str(text))))
+            partitions.append(Charset(names.clean(str(name)), sets.parse(str(text))))
         except InputError as error:
             raise document.error(f"in {name!r}, {error}") from None
     return _complete(partitions, alignment, document)
 
 
-def _raxml(document: Document, alignment: Alignment) -> list[Partition]:
+def _raxml(document: Document, alignment: Alignment) -> list[Charset]:
     sets, partitions = SiteSets(alignment.sites), []
     for number, line in document.lines():
         if line.lstrip().startswith("#"):
@@ -67,7 +67,7 @@ def _raxml(document: Document, alignment: Alignment) -> list[Partition]:
         name = names.unquote(name.strip())
         try:
             sites = sets.parse(ranges.partition("#")[0].rstrip("; \t"))
-            partitions.append(Partition(name, sites, _model(model.strip(), alignment)))
+            partitions.append(Charset(name, sites, _model(model.strip(), alignment)))
         except InputError as error:
             raise document.error(f"in {name!r}, {error}", number) from None
     return partitions
@@ -84,19 +84,19 @@ def _model(text: str, alignment: Alignment) -> str | None:
     return None if datatype else text or None
 
 
-def _nexus(document: Document, alignment: Alignment) -> tuple[list[Partition], str]:
+def _nexus(document: Document, alignment: Alignment) -> tuple[list[Charset], str]:
     """Return the partitions, and a further remedy for an overlap."""
     commands = nexus_commands.read_commands(document)
     sets = SiteSets(alignment.sites, commands)
     scheme = _chosen_scheme(commands)
     if scheme is None:
-        partitions = [Partition(name, sites) for name, sites in sets.charsets.items()]
+        partitions = [Charset(name, sites) for name, sites in sets.charsets.items()]
         return partitions, ", or list the charsets to use in a charpartition"
     if scheme.is_vector:
         raise scheme.command.error("a charpartition cannot be a vector here; list the sites of each part")
     if scheme.command.verb == "partition":  # MrBayes: the number of parts, then each one's sites
         parts = _ENTRY.findall(scheme.body.partition(":")[2])
-        return [Partition(names.unquote(part.strip()), sets.of(scheme, part)) for part in parts], ""
+        return [Charset(names.unquote(part.strip()), sets.of(scheme, part)) for part in parts], ""
     return _subsets(scheme, sets, alignment), ""
 
 
@@ -106,7 +106,7 @@ def _chosen_scheme(commands: Sequence[Command]) -> Definition | None:
     chosen = [each for each in schemes if each.is_default or each.name.lower() in in_use]
     if not chosen and len(schemes) > 1:
         raise schemes[1].command.error(
-            f"there are several partitionings, {names.listing([each.name for each in schemes])}; "
+            f"there are several partitionings, {listing([each.name for each in schemes])}; "
             "star the one to use, as in `charpartition * NAME = ...`, or remove the others"
         )
     return (chosen or schemes)[-1] if schemes else None
@@ -125,27 +125,27 @@ def _entries(scheme: Definition) -> list[tuple[str, str]]:
     return [(label, " ".join(bodies).strip()) for label, bodies in entries]
 
 
-def _subsets(scheme: Definition, sets: SiteSets, alignment: Alignment) -> list[Partition]:
+def _subsets(scheme: Definition, sets: SiteSets, alignment: Alignment) -> list[Charset]:
     """Read a charpartition. Its labels are either all names or all models, so a mistyped model is caught."""
     entries = _entries(scheme)
     labels = [label.replace(" ", "") for label, _ in entries]
     known = [label.upper() in _DATATYPES or _MODEL.fullmatch(label[:200]) for label in labels]
     of_charsets = all(sets.is_charset(word) for _, body in entries for word in body.split())
     if not (all(known) or (of_charsets and (any(known) or len(set(labels)) < len(labels) or "" in labels))):
-        return [Partition(label or body, sets.of(scheme, body)) for label, body in entries]
+        return [Charset(label or body, sets.of(scheme, body)) for label, body in entries]
     partitions = []
     for label, (_, body) in zip(labels, entries, strict=True):
         sites = sets.of(scheme, body)
         try:
-            partitions.append(Partition(names.unquote(body), sites, _model(label, alignment)))
+            partitions.append(Charset(names.unquote(body), sites, _model(label, alignment)))
         except InputError as error:
             raise scheme.command.error(f"in {body!r}, {error}") from None
     return partitions
 
 
 def _complete(
-    partitions: list[Partition], alignment: Alignment, document: Document, remedy: str = ""
-) -> list[Partition]:
+    partitions: list[Charset], alignment: Alignment, document: Document, remedy: str = ""
+) -> list[Charset]:
     """Check that each site is in just one partition. Unassigned sites without data join the first."""
     if not partitions:
         raise document.error("it defines no partitions; add charsets, or lines such as `DNA, name = 1-300`")
@@ -174,4 +174,8 @@ def _complete(
 
 
 def _sites(sites: Ints) -> str:
-    return f"site {describe(sites)}" if len(sites) == 1 else f"{len(sites)} sites ({describe(sites)})"
+    return (
+        f"site {describe_sites(sites)}"
+        if len(sites) == 1
+        else f"{len(sites)} sites ({describe_sites(sites)})"
+    )

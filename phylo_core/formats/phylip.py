@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, compress
 
-from phylo_core.alphabet import Datatype
+from phylo_core.data.alphabet import Datatype
 from phylo_core.errors import InputError
 from phylo_core.formats import names
 from phylo_core.formats.characters import encode, too_many_taxa

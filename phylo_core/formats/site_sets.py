@@ -113,21 +113,6 @@ class SiteSets:
         return np.flatnonzero(np.frombuffer(marks.encode(), np.uint8) == ord("1"))
 
 
-def describe(sites: Ints, most: int = 4) -> str:
-    """Write the first few runs of some 0-based sites as the user would, strides included."""
-    runs: list[str] = []
-    while len(sites) and len(runs) < most:
-        steps = np.diff(sites)
-        length = 1 + int(np.append(steps != steps[0], True).argmax()) if len(steps) else 1
-        if length == 1 or (length == 2 and steps[0] > 1):
-            length, run = 1, f"{sites[0] + 1}"
-        else:
-            run = f"{sites[0] + 1}-{sites[length - 1] + 1}" + (f"\\{steps[0]}" if steps[0] > 1 else "")
-        runs.append(run)
-        sites = sites[length:]
-    return ", ".join(runs + ["..."] * bool(len(sites)))
-
-
 def _union(pieces: Sequence[range | Ints]) -> Ints:
     """Mark only the stretch that the pieces span, or thousands of genes would each cost a whole alignment."""
     low = min((int(piece[0]) for piece in pieces), default=0)

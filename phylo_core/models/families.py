@@ -1,18 +1,22 @@
 """The named families of models. A new family needs one entry in `FAMILIES` and nothing else."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.resources import files
+from typing import Literal
 
 import numpy as np
 
-from phylo_core.alphabet import Datatype
 from phylo_core.arrays import Floats
+from phylo_core.data.alphabet import Datatype
 from phylo_core.errors import InputError
 from phylo_core.models import chains
 from phylo_core.models.chains import Chain
+
+DefaultFrequencies = Literal["counted", "equal", "published", "none"]
 
 _TRANSITIONS = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 0, 0], [0, 1, 0, 0]], bool)
 
@@ -27,9 +31,8 @@ class Family:
     """How many parameters it has."""
     start: Callable[[Floats], Floats] = lambda frequencies: np.empty(0)
     """Where a fit of the parameters begins, given the observed frequencies."""
-    frequencies: str = "FQ"
-    """The default: "F" (counted), "FQ" (equal), "own" (published), or "none" if it takes none."""
-    own_frequencies: Callable[[], Floats] | None = None
+    frequencies: DefaultFrequencies = "equal"
+    published_frequencies: Callable[[], Floats] | None = None
     relative: bool = False
     """Whether the parameters are relative to a last rate, which the user may then write too."""
     rooted: bool = False
@@ -99,7 +102,7 @@ def _ordered(values: Floats, frequencies: Floats, conditioned: bool, *, any_root
     return chains.ordered(len(frequencies), any_root=any_root, open_ended=conditioned)
 
 
-def by_code(code: str, name: str = "", frequencies: str = "F") -> Family:
+def by_code(code: str, name: str = "", frequencies: DefaultFrequencies = "counted") -> Family:
     """Return the DNA family in which those of AC, AG, AT, CG, CT and GT with one digit share a rate."""
     free = [digit for digit in dict.fromkeys(code) if digit != code[5]]
     places = [[*free, code[5]].index(digit) for digit in code]
@@ -118,8 +121,8 @@ def _empirical(name: str) -> Family:
         name,
         "protein",
         lambda values, frequencies, conditioned: _from_triangle(_published(name)[0], frequencies),
-        frequencies="own",
-        own_frequencies=lambda: _published(name)[1],
+        frequencies="published",
+        published_frequencies=lambda: _published(name)[1],
     )
 
 
@@ -147,9 +150,9 @@ _IRREVERSIBLE = Family(
 )
 
 FAMILIES = (
-    *(by_code(code, equal, "FQ") for code, equal, _ in _DNA),
+    *(by_code(code, equal, "equal") for code, equal, _ in _DNA),
     *(by_code(code, counted) for code, _, counted in _DNA),
-    Family("F84", "dna", _f84, 1, lambda _: np.array([2.0]), "F"),
+    Family("F84", "dna", _f84, 1, lambda _: np.array([2.0]), "counted"),
     Family("RN8", "dna", _rn8, 7, _rn8_start, "none", relative=True, rooted=True),
     Family("Poisson", "protein", _equal),
     *map(_empirical, ("LG", "WAG", "JTT", "Dayhoff", "mtREV")),
@@ -159,7 +162,7 @@ FAMILIES = (
         lambda values, frequencies, conditioned: _from_triangle(np.append(values, 1), frequencies),
         189,
         _lg_start,
-        "F",
+        "counted",
         relative=True,
     ),
     Family("Mk", "standard", _equal),
@@ -192,3 +195,12 @@ ALIASES = {
     "REV": "GTR",
     "mtREV24": "mtREV",
 }
+
+_BY_NAME = {family.name.lower(): family for family in FAMILIES}
+_BY_NAME |= {alias.lower(): _BY_NAME[name.lower()] for alias, name in ALIASES.items()}
+
+
+@cache
+def family_named(name: str) -> Family:
+    """Return the family of this name, alias or six-digit code. Raises KeyError if there is none."""
+    return by_code(name) if re.fullmatch(r"[0-5]{6}", name) else _BY_NAME[name.lower()]

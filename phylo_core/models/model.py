@@ -1,57 +1,118 @@
-"""One partition's model, with the values of its parameters."""
+"""One partition's model, as data: its parameters at full precision, and which of them are free."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import Literal
 
 import numpy as np
 
 from phylo_core.arrays import Floats
 from phylo_core.models.chains import Chain
-from phylo_core.models.families import Family
+from phylo_core.models.families import Family, family_named
+
+FrequencySource = Literal["counted", "given", "fitted", "equal", "published", "none"]
+""""none" is for a family whose other parameters imply its frequencies."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Values that are fitted together if `free`. It is empty, and false, where a model lacks it."""
+
+    values: tuple[float, ...] = ()
+    free: bool = False
+
+    @classmethod
+    def of(cls, values: Iterable[float], *, free: bool = False) -> "Parameter":
+        return cls(tuple(map(float, values)), free)
+
+    def __bool__(self) -> bool:
+        return bool(self.values)
+
+    @property
+    def array(self) -> Floats:
+        return np.array(self.values)
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A rate matrix of a named family, such as HKY or LG, with its state frequencies."""
+
+    name: str
+    rates: Parameter
+    """The family's own parameters."""
+    frequencies: Parameter
+    frequency_source: FrequencySource
+
+    @property
+    def family(self) -> Family:
+        return family_named(self.name)
+
+
+@dataclass(frozen=True)
+class Component:
+    """A share of the sites that evolves under one matrix, at a rate relative to the other components'."""
+
+    weight: float
+    matrix: Matrix
+    rate: float = 1.0
+
+
+@dataclass(frozen=True)
+class SiteRates:
+    """How the rate varies over sites: by a gamma distribution or free classes, and by invariable sites."""
+
+    classes: int = 1
+    shape: Parameter = field(default_factory=Parameter)
+    free_rates: Parameter = field(default_factory=Parameter)
+    """Each class's weight and rate, in turn."""
+    invariant: Parameter = field(default_factory=Parameter)
+    """The share of invariable sites."""
+
+    def distribution(self) -> tuple[Floats, Floats]:
+        """Return each class's rate and its share of the sites. The mean rate is 1."""
+        shares, rates = np.full(self.classes, 1 / self.classes), np.ones(1)
+        if self.shape:
+            rates = gamma_rates(self.shape.values[0], self.classes)
+        elif self.free_rates:
+            shares, rates = self.free_rates.array[::2], self.free_rates.array[1::2]
+            shares = shares / shares.sum()
+        if invariant := sum(self.invariant.values):
+            shares, rates = np.append(shares * (1 - invariant), invariant), np.append(rates, 0)
+        return rates / (shares @ rates), shares
 
 
 @dataclass(frozen=True)
 class Model:
-    """A group of parameters is empty where the model lacks it. Those named in `free` are to be fitted."""
-
-    family: Family
-    rates: tuple[float, ...] = ()
-    """The family's own parameters."""
-    frequencies: tuple[float, ...] = ()
-    invariant: tuple[float, ...] = ()
-    """The share of invariable sites."""
-    shape: tuple[float, ...] = ()
-    """Of the gamma distribution of rates."""
-    mixture: tuple[float, ...] = ()
-    """Each free rate class's weight and rate, in turn."""
-    speed: tuple[float, ...] = ()
-    """The partition's rate, relative to the branch lengths."""
-    classes: int = 1
-    frequency_kind: str = "FQ"
-    """"F" (counted or given), "FO" (fitted), "FQ" (equal), "own" or "none"."""
+    components: tuple[Component, ...]
+    site_rates: SiteRates = field(default_factory=SiteRates)
+    partition_rate: Parameter = field(default_factory=Parameter)
+    """Multiplies the branch lengths, where several partitions share them."""
     variable_only: bool = False
     """Whether constant characters were left out of the data (+ASC)."""
-    free: frozenset[str] = field(default_factory=frozenset)
+
+    @classmethod
+    def of(cls, matrix: Matrix, site_rates: SiteRates | None = None) -> "Model":
+        return cls((Component(1.0, matrix),), site_rates or SiteRates())
+
+    @property
+    def matrix(self) -> Matrix:
+        """The first component's."""
+        return self.components[0].matrix
+
+    @property
+    def family(self) -> Family:
+        return self.matrix.family
 
     @cached_property
     def chain(self) -> Chain:
-        return _chain(self.family, self.rates, self.frequencies, self.variable_only)
+        return _chain(self.matrix, self.variable_only)
 
     @cached_property
     def rate_classes(self) -> tuple[Floats, Floats]:
-        """Each class's rate and its share of the sites. The mean rate is the partition's speed."""
-        shares, rates = np.full(self.classes, 1 / self.classes), np.ones(1)
-        if self.shape:
-            rates = gamma_rates(self.shape[0], self.classes)
-        elif self.mixture:
-            shares, rates = np.array(self.mixture[::2]), np.array(self.mixture[1::2])
-            shares /= shares.sum()
-        if self.invariant and self.invariant[0]:
-            shares, rates = np.append(shares * (1 - self.invariant[0]), self.invariant), np.append(rates, 0)
-        return rates * (self.speed[0] if self.speed else 1) / (shares @ rates), shares
-
-    def with_values(self, group: str, values: Floats) -> "Model":
-        return replace(self, **{group: tuple(values.tolist())})  # type: ignore[arg-type]
+        """Each class's rate and its share of the sites. The mean rate is the partition's."""
+        rates, shares = self.site_rates.distribution()
+        return rates * (self.partition_rate.values or (1,))[0], shares
 
 
 Models = tuple[Model, ...]
@@ -60,10 +121,9 @@ Models = tuple[Model, ...]
 
 # A fit moves one parameter at a time, so it asks for most of these again and again.
 @lru_cache(maxsize=512)
-def _chain(
-    family: Family, rates: tuple[float, ...], frequencies: tuple[float, ...], conditioned: bool
-) -> Chain:
-    return family.chain(np.array(rates), np.array(frequencies) / sum(frequencies), conditioned)
+def _chain(matrix: Matrix, conditioned: bool) -> Chain:
+    frequencies = matrix.frequencies.array
+    return matrix.family.chain(matrix.rates.array, frequencies / frequencies.sum(), conditioned)
 
 
 @lru_cache(maxsize=512)

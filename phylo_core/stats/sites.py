@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
-from phylo_core.patterns import Patterns
+from phylo_core.partitions import Dataset
 
 _BLOCK_CELLS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The fields mean what they do in `Patterns`."""
+    """The fields mean what they do in `Dataset`."""
 
     weights: Floats
     bounds: tuple[int, ...]
@@ -22,7 +22,7 @@ class Sites:
     site_patterns: Ints
 
     @classmethod
-    def of(cls, patterns: Patterns) -> "Sites":
+    def of(cls, patterns: Dataset) -> "Sites":
         return cls(patterns.weights, patterns.bounds, patterns.partition_names, patterns.site_patterns)
 
     @property

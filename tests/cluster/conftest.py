@@ -4,8 +4,8 @@ from functools import cache
 
 import pytest
 
-from tests.cluster.rig import TOOLS, Cluster, Process, free_port, is_listening
-from tests.cluster.searches import results, search
+from tests.cluster.rig import BRAKE, TOOLS, Cluster, Process, free_port, is_listening
+from tests.cluster.searches import LONG, results, search
 
 
 @pytest.fixture(scope="session")
@@ -61,3 +61,12 @@ def undisturbed(tmp_path_factory):
         return results(folder)
 
     return run
+
+
+@pytest.fixture
+def brake(undisturbed):
+    """Slows every sweep until the function that it gives is called. See brake/sitecustomize.py."""
+    undisturbed(LONG)
+    BRAKE.touch()
+    yield BRAKE.unlink
+    BRAKE.unlink(missing_ok=True)

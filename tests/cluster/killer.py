@@ -12,10 +12,11 @@ import sys
 import threading
 import time
 
-from cluster import executor, keeper
-from cluster.storage import Folder
+from cluster.checkpoint import writer
+from cluster.checkpoint.storage import Folder
+from cluster.scheduling import executor
 from treesweep.cli import main
-from treesweep.runs import Run
+from treesweep.runs.run import Run
 
 ANNOUNCEMENT = re.compile(r"^stage (\S+) (.+)$", re.MULTILINE)
 
@@ -51,8 +52,8 @@ def run_until(fatal, seconds):
     watch(Folder, "open", lambda *_: "Writing the results")
     watch(Run, "finish", lambda: "Done")
     # Saving all the time lets a kill strike within a write, and within the saved part of a short phase.
-    executor.save_interval = keeper.save_interval = lambda _elapsed: 0
-    executor._TICK_SECONDS = keeper._TICK_SECONDS = 0.005
+    executor.save_interval = writer.save_interval = lambda _elapsed: 0
+    executor._TICK_SECONDS = writer._TICK_SECONDS = 0.005
     main()
 
 

@@ -16,6 +16,7 @@ import psutil
 from tests.support import PROJECT
 
 TOOLS = Path(sys.executable).parent
+BRAKE = Path(tempfile.gettempdir(), f"treesweep-brake-{secrets.token_hex(8)}")
 
 # `ray start` refuses to add a node to a cluster that keeps to loopback.
 _LOOPBACK_NODE = """
@@ -30,6 +31,12 @@ node = Node(settings, head=False)
 print("Ray runtime started", flush=True)
 signal.pause()
 """
+
+
+def with_test_paths(env):
+    """Let a process import the tests' modules, and obey the brake."""
+    paths = [env.get("PYTHONPATH"), str(PROJECT), str(Path(__file__).with_name("brake"))]
+    return env | {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "TREESWEEP_TEST_BRAKE": str(BRAKE)}
 
 
 def wait_for(condition, what, seconds=180):
@@ -58,8 +65,7 @@ class Process:
         self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (it lives as long as this object)
         self._mark = secrets.token_hex(8)
         # The mark finds descendants that have left the session or lost their parent.
-        env = {**(env or os.environ), "TREESWEEP_TEST_PROCESS": self._mark}
-        env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(PROJECT)]))
+        env = with_test_paths({**(env or os.environ), "TREESWEEP_TEST_PROCESS": self._mark})
         self.popen = subprocess.Popen(
             [str(word) for word in command],
             env=env,

@@ -3,13 +3,13 @@
 import json
 
 import treesweep
-from cluster.storage import open_folder
+from cluster.checkpoint.storage import open_folder
 from tests.support import COMMAND, EXAMPLES
 
 PRIMATES = EXAMPLES / "primates9.fasta"
 QUICK = (EXAMPLES / "hominoids5.fasta", "-m", "HKY+G4")
-LONG = (PRIMATES, "--method", "exhaustive", "--no-screen", "-m", "HKY+G4", "--keep", "20")
-"""Long enough for faults to strike while the topologies are being scored."""
+LONG = (PRIMATES, "--method", "exhaustive", "-m", "HKY+G4", "--keep", "20")
+"""Its topologies take minutes to score while the fixture `brake` is on, and a second once it is released."""
 TOPOLOGIES = 135_135
 METHODS = {
     method: (PRIMATES, "--method", method, "-m", "HKY+G4", "--keep", "20")

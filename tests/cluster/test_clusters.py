@@ -26,7 +26,7 @@ HEAD_ID = "f" * 51 + "00000"
 """The one that Ray's provider of local nodes expects."""
 
 
-def test_three_hosts_lose_a_node_have_one_cut_off_and_gain_one(undisturbed, tmp_path):
+def test_three_hosts_lose_a_node_have_one_cut_off_and_gain_one(undisturbed, brake, tmp_path):
     with Hosts() as cluster:
         on_head = cluster.add_host(1)
         cluster.start_head(within=on_head)
@@ -44,12 +44,13 @@ def test_three_hosts_lose_a_node_have_one_cut_off_and_gain_one(undisturbed, tmp_
         cluster.connect(3)
         driver.until(lambda: busy_workers(newcomer), "host 4 had a batch")
         assert 0 < scored(tmp_path) < TOPOLOGIES
+        brake()
         driver.succeeds()
     assert "A batch was lost" in driver.output
     assert results(tmp_path) == undisturbed(LONG)
 
 
-def test_a_run_outlives_its_cluster_on_s3(undisturbed, bucket, tmp_path):
+def test_a_run_outlives_its_cluster_on_s3(undisturbed, brake, bucket, tmp_path):
     url = f"{bucket}/run"
     with Cluster() as doomed:
         doomed.start_head(cpus=1)
@@ -64,14 +65,14 @@ def test_a_run_outlives_its_cluster_on_s3(undisturbed, bucket, tmp_path):
         driver.until_it_says("Waiting for workers")
         driver.until(lambda: not treesweep.status(url).workers, "the driver reported")
         assert scored(url) > 0
-        cluster.add_node()
+        brake()
         cluster.add_node()
         driver.succeeds()
     treesweep.fetch(url, tmp_path)
     assert results(tmp_path) == undisturbed(LONG)
 
 
-def test_the_autoscaler_grows_from_zero_workers_and_returns_to_zero(undisturbed, tmp_path):
+def test_the_autoscaler_grows_from_zero_workers_and_returns_to_zero(undisturbed, brake, tmp_path):
     worker = {"resources": {"CPU": 1, "object_store_memory": 10**8}, "min_workers": 0, "max_workers": 2}
     commands = ["initialization", "setup", "head_setup", "worker_setup", "head_start_ray", "worker_start_ray"]
     config = {
@@ -110,6 +111,7 @@ def test_the_autoscaler_grows_from_zero_workers_and_returns_to_zero(undisturbed,
         assert worker_nodes(head) == 0
         driver = cluster.spawn(search(LONG, tmp_path / "run", "--ray", cluster.address))
         driver.until(lambda: worker_nodes(head) == 2, "the cluster grew to its limit")
+        brake()
         driver.succeeds()
         wait_for(lambda: worker_nodes(head) == 0, "the workers to be let go")
     assert "raylet" not in driver.output

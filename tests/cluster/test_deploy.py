@@ -16,7 +16,7 @@ import yaml
 
 import treesweep
 from tests.cluster.hosts import Hosts
-from tests.cluster.rig import TOOLS
+from tests.cluster.rig import TOOLS, with_test_paths
 from tests.cluster.searches import LONG, results, scored
 from tests.support import PROJECT, shared
 from treesweep.cli import app
@@ -94,7 +94,7 @@ def test_the_image_copies_every_package():
 
 
 @pytest.mark.slow
-def test_the_slurm_script_requeues_itself_and_resumes(undisturbed, tmp_path):
+def test_the_slurm_script_requeues_itself_and_resumes(undisturbed, brake, tmp_path):
     if not all(map(shutil.which, ["slurmctld", "slurmd", "sbatch"])) or os.geteuid():
         pytest.skip("this starts a SLURM of its own, which needs slurmctld, slurmd, slurm-client and root")
     conf, log, run = tmp_path / "slurm.conf", tmp_path / "job.log", tmp_path / "run"
@@ -106,7 +106,9 @@ def test_the_slurm_script_requeues_itself_and_resumes(undisturbed, tmp_path):
 
         def slurm(*command):
             time.sleep(0.3)  # it is called in loops, which must leave the cores to the search
-            return subprocess.check_output([*on_site, *command], env=site.env, text=True).strip()
+            return subprocess.check_output(
+                [*on_site, *command], env=with_test_paths(site.env), text=True
+            ).strip()
 
         controller = site.spawn([*on_site, "slurmctld", "-D", "-i"])
         nodes = [site.spawn([*on_site, "slurmd", "-D", "-N", name]) for name in ("node1", "node2")]
@@ -119,6 +121,7 @@ def test_the_slurm_script_requeues_itself_and_resumes(undisturbed, tmp_path):
         slurm("scancel", "--batch", "--signal=USR1", job)
         controller.until(lambda: slurm("squeue", "-ho", "%T") == "PENDING", "the job was requeued")
         assert treesweep.status(run).state == "stopped" and scored(run) > 0
+        brake()
         slurm("scontrol", "update", f"JobId={job}", "StartTime=now")
         controller.until(lambda: not slurm("squeue", "-h"), "the job ended")
         assert "JobState=COMPLETED" in slurm("scontrol", "show", "job", job), log.read_text()

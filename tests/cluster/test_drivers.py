@@ -8,13 +8,13 @@ import subprocess
 import pytest
 
 import treesweep
-from cluster import lease, records
-from cluster.storage import open_folder
-from search.protocol import InlineExecutor, RefusedError, RunError, Stopped
+from cluster.checkpoint import lease, records
+from cluster.checkpoint.storage import open_folder
+from search.tasks import InlineExecutor, RefusedError, RunError, Stopped
 from tests.cluster import toys
 from tests.cluster.rig import Process
+from tests.cluster.toys import open_run
 from tests.support import run_command
-from treesweep.runs import open_run
 
 SETTINGS = {"--seed": 1}
 
@@ -60,8 +60,9 @@ def test_a_live_driver_keeps_its_folder_and_a_dead_one_does_not(tmp_path, capsys
     assert (shown["state"], shown["total"], shown["best_tree"]) == ("running", 10**6, "(a,b,c);")
     assert shown["seconds_left"] == pytest.approx((shown["total"] - shown["done"]) / shown["rate"])
     assert "interrupted; repeat the command" in str(treesweep.status(tmp_path))
+    (tmp_path / "gate").touch()
     with open_run(tmp_path, SETTINGS) as run:
-        assert run.executor.run(toys.sum_phase(10**6)) == toys.sum_of_squares(10**6)
+        assert run.executor.run(toys.endless_phase(tmp_path)) == toys.sum_of_squares(10**6)
     assert capsys.readouterr().err == ""
 
 
@@ -86,7 +87,7 @@ def test_a_driver_elsewhere_that_still_reports_keeps_its_folder():
 
 def test_a_failure_shows_in_the_status(tmp_path):
     with pytest.raises(treesweep.InputError), open_run(tmp_path, SETTINGS) as run:
-        run.executor.run(toys.phase(toys.bad_input, 3))
+        run.executor.run(toys.phase(toys.BadInput(), 3))
     found = treesweep.status(tmp_path)
     assert (found.state, found.error) == ("failed", "taxon 'x' is unknown")
 

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import treesweep
-from search.protocol import RefusedError
+from search.tasks import RefusedError
 from tests.cluster.rig import Cluster, free_port
 from tests.cluster.searches import LONG, PRIMATES, QUICK, results, until_work_is_saved
 from tests.support import COMMAND, run_command
@@ -39,7 +39,7 @@ def laptop(server, tmp_path):
 
 @pytest.mark.slow
 def test_a_job_is_submitted_watched_cancelled_submitted_again_and_fetched(
-    server, laptop, bucket, undisturbed, tmp_path
+    server, laptop, bucket, undisturbed, brake, tmp_path
 ):
     url, upload = f"{bucket}/run", tmp_path / "my primates.fasta"
     submit = ("submit", upload.name, *LONG[1:], "-o", url)
@@ -57,6 +57,7 @@ def test_a_job_is_submitted_watched_cancelled_submitted_again_and_fetched(
     assert "stopped by SIGTERM" in follower.output
     assert "partial" in laptop("fetch", url, "-o", "home").stderr
 
+    brake()
     shutil.copy(PRIMATES, upload)
     second, _, log = laptop(*submit, "--follow").stdout.partition("\n")
     assert "Resuming from the journal" in log

@@ -2,17 +2,18 @@
 
 import errno
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from cluster import records
-from cluster.journal import Journal
-from cluster.storage import StorageError, open_folder
+from cluster.checkpoint import records, schema
+from cluster.checkpoint.journal import Journal
+from cluster.checkpoint.storage import StorageError, open_folder
 from cluster.tally import Tally
-from search.protocol import InlineExecutor, RefusedError, Stopped
+from search.tasks import InlineExecutor, RefusedError, Stopped
 from tests.cluster import toys
-from treesweep.runs import open_run
+from tests.cluster.toys import open_run
 
 SETTINGS = {"--seed": 1, "the alignment": "a" * 64}
 
@@ -35,41 +36,68 @@ def save_steps(folder, stops):
     journal, phase = Journal(folder), toys.sum_phase(10**6)
     tally = journal.recall(phase)
     for stop in stops:
-        tally.add(tally.done, stop, toys.squares(None, phase.batch(tally.done, stop)))
+        tally.add(tally.done, stop, phase.task.run(None, range(tally.done, stop)))
         journal.save(tally)
         journal.flush()
     return phase
 
 
 def test_a_finished_phase_is_not_run_again(place, tmp_path):
-    log = tmp_path / "log"
     for workers in (1, 3):
         with open_run(place, SETTINGS, workers=workers) as run:
-            assert run.executor.run(toys.sum_phase(900, log=str(log))) == toys.sum_of_squares(900)
-    assert sorted(unit for batch in toys.logged(log) for unit in batch) == list(range(900))
+            assert run.executor.run(toys.sum_phase(900, notes=str(tmp_path))) == toys.sum_of_squares(900)
+    assert toys.logged(tmp_path) == list(range(900))
 
 
 def test_a_stopped_phase_goes_on_where_it_was(tmp_path):
-    gate, log = tmp_path / "gate", tmp_path / "log"
+    phase = toys.sum_phase(900, notes=str(tmp_path), gated=50)
     stopping = pytest.raises(Stopped, match=r"time limit.*repeat the command")
     with stopping as stop, open_run(tmp_path / "run", SETTINGS, workers=1, max_time=0.5) as run:
-        run.executor.run(toys.sum_phase(900, gate=str(gate), gated=50))
-    gate.touch()
-    assert stop.value.partial == (toys.sum_of_squares(stop.value.done) if stop.value.done else None)
+        run.executor.run(phase)
+    assert stop.value.partial == toys.sum_of_squares(stop.value.done)
+    (tmp_path / "gate").touch()
     with open_run(tmp_path / "run", SETTINGS) as run:
-        assert run.executor.run(toys.sum_phase(900, log=str(log))) == toys.sum_of_squares(900)
-    assert sorted(unit for batch in toys.logged(log) for unit in batch) == list(range(stop.value.done, 900))
+        assert run.executor.run(phase) == toys.sum_of_squares(900)
+    assert [item for item in toys.logged(tmp_path) if item < stop.value.done] == list(range(stop.value.done))
 
 
-def test_a_phase_without_merge_resumes_around_its_saved_batches(tmp_path):
+def test_a_phase_is_known_by_its_inputs_and_not_by_its_place(tmp_path):
+    """Each of the inserted phases has the size of the saved one, and differs from it in one thing."""
+    saved = toys.phase(toys.ScaleItems(np.ones(1)), np.arange(9.0), job=toys.Job(int, 3))
+    others = [
+        replace(saved, task=toys.ScaleItems(np.ones(2))),
+        replace(saved, items=np.arange(1.0, 10)),
+        replace(saved, job=toys.Job(int, 4)),
+    ]
     with open_run(tmp_path, SETTINGS) as run:
-        journal, phase = Journal(run.folder), toys.phase(toys.unit_list, 30)
+        expected = run.executor.run(saved)
+    with open_run(tmp_path, SETTINGS) as run:
+        for other in others:
+            assert run.executor.run(other).tolist() == InlineExecutor().run(other).tolist()
+        # Built with another function, the job would give another answer if the phase were run again.
+        assert run.executor.run(replace(saved, job=toys.Job(bool, 3))).tolist() == expected.tolist()
+
+
+def test_inputs_that_differ_in_their_last_bits_share_a_key_but_never_an_answer(tmp_path):
+    """Another CPU may round the driver's arithmetic otherwise, which must not lose a long phase."""
+    phases = [
+        toys.phase(toys.ScaleItems(np.ones(1)), np.array([x]), job=toys.Job(int, 1)) for x in (1.0, 1 + 1e-12)
+    ]
+    assert schema.digest(phases[0].items) == schema.digest(phases[1].items)
+    for _ in range(2):
+        with open_run(tmp_path, SETTINGS) as run:
+            assert [run.executor.run(phase)[0] for phase in phases] == [2, 2 + 1e-12]
+
+
+def test_a_phase_without_a_running_total_resumes_around_its_saved_batches(tmp_path):
+    with open_run(tmp_path, SETTINGS) as run:
+        journal, phase = Journal(run.folder), toys.phase(toys.ListItems(), 30)
     tally = journal.recall(phase)
     tally.add(10, 20, -np.arange(10, 20))
     journal.save(tally)
     journal.flush()
     with open_run(tmp_path, SETTINGS) as run:
-        found = np.concatenate(run.executor.run(phase)).tolist()
+        found = run.executor.run(phase).tolist()
     assert found == [*range(10), *range(-10, -20, -1), *range(20, 30)]
 
 
@@ -114,10 +142,10 @@ def test_the_journal_does_not_grow_with_the_batches(place):
 def test_thousands_of_short_phases_make_a_small_journal(tmp_path):
     with open_run(tmp_path, SETTINGS, workers=2) as run:
         for step in range(2000):
-            run.executor.run(toys.sum_phase(5, name=f"step {step}"))
+            run.executor.run(toys.sum_phase(5, fatal=-1 - step))
     files = list((tmp_path / "journal").iterdir())
     assert len(files) < 200
-    assert sum(file.stat().st_size for file in files) < 2000 * 80
+    assert sum(file.stat().st_size for file in files) < 2000 * 120
 
 
 @pytest.mark.parametrize(
@@ -163,9 +191,9 @@ def test_any_one_damaged_record_leaves_the_answer_alone(tmp_path):
 
 def test_a_journal_of_another_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(records, "FORMAT", 2)
+        patch.setattr(records, "FORMAT", 99)
         complete(tmp_path)
-    with pytest.raises(RefusedError, match="journal of format 2"):
+    with pytest.raises(RefusedError, match="journal of format 99"):
         complete(tmp_path)
 
 

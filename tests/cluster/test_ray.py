@@ -8,13 +8,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from cluster import worker
-from cluster.ray_session import check_reachable
+from cluster.backends import worker
+from cluster.backends.ray_session import check_reachable
 from phylo_core.errors import InputError
-from search.protocol import InlineExecutor, RefusedError, RunError
+from search.tasks import InlineExecutor, RefusedError, RunError
 from tests.cluster import toys
 from tests.cluster.rig import Cluster, Process, wait_for
-from treesweep.runs import open_run
+from tests.cluster.toys import open_run
 
 
 @pytest.fixture(scope="module")
@@ -35,41 +35,34 @@ def test_ray_gives_the_result_of_one_batch(run):
 
 def test_each_worker_builds_a_job_once_and_large_parameters_arrive(run, tmp_path):
     job, values = toys.scale_job(tmp_path / "builds"), np.arange(50_000.0)
-    for name in ("first", "second"):
-        phase = toys.phase(
-            toys.scaled_items,
-            50_000,
-            name=name,
-            job=job,
-            params=np.ones(9000),
-            items=lambda a, b: values[a:b],
-        )
-        assert np.array_equal(np.concatenate(run.executor.run(phase)), 3 * values + 9000)
+    for _ in range(2):
+        phase = toys.phase(toys.ScaleItems(np.ones(9000)), values, job=job)
+        assert np.array_equal(run.executor.run(phase), 3 * values + 9000)
     builders = (tmp_path / "builds").read_text().split()
     assert len(builders) == len(set(builders))
 
 
 def test_workers_have_one_blas_thread(run):
-    assert set(run.executor.run(toys.phase(toys.blas_threads, 1, name="blas"))[0]) <= {1}
+    assert set(run.executor.run(toys.phase(toys.BlasThreads(), 1))) <= {1}
 
 
 def test_an_error_in_a_batch_reaches_the_caller(run):
     with pytest.raises(InputError, match="taxon 'x'"):
-        run.executor.run(toys.phase(toys.bad_input, 1, name="error"))
+        run.executor.run(toys.phase(toys.BadInput(), 1))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["die", "hang"])
 def test_a_batch_whose_worker_dies_or_hangs_is_run_again(run, tmp_path, mishap):
-    params = {"marker": str(tmp_path / "marker"), "mishap": mishap}
-    phase = toys.phase(toys.mishap_once, 500, name=mishap, params=params)
-    assert sum(run.executor.run(phase)) == toys.sum_of_squares(500)
+    assert run.executor.run(toys.sum_phase(500, notes=str(tmp_path), mishap=mishap)) == toys.sum_of_squares(
+        500
+    )
     assert (tmp_path / "marker").exists()
 
 
 @pytest.mark.slow
 def test_a_tree_that_kills_its_workers_is_named(run):
-    phase = toys.phase(toys.squares, 300, name="fatal", params={"fatal": 123}, describe="tree {}".format)
+    phase = toys.phase(toys.Squares(fatal=123), 300, describe=lambda items: f"tree {items[0]}")
     with pytest.raises(RunError, match=r"4 workers were lost \(a worker died\) on tree 123;"):
         run.executor.run(phase)
 

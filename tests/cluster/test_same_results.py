@@ -57,7 +57,7 @@ def test_a_driver_killed_at_random_moments_in_every_stage_resumes(method, undist
 
 
 @pytest.mark.slow
-def test_each_way_of_stopping_writes_partial_results_and_resumes(undisturbed, tmp_path):
+def test_each_way_of_stopping_writes_partial_results_and_resumes(undisturbed, brake, tmp_path):
     for number, reason in ((signal.SIGINT, "Ctrl-C"), (signal.SIGTERM, "SIGTERM"), (None, "time limit")):
         with Process(
             search(LONG, tmp_path, "--workers", "1", *["--max-time", "3s"] * (not number))
@@ -71,6 +71,7 @@ def test_each_way_of_stopping_writes_partial_results_and_resumes(undisturbed, tm
         assert "partial" in (tmp_path / "best.nwk").read_text()
         assert treesweep.status(tmp_path).state == "stopped"
         assert scored(tmp_path) > 0
+    brake()
     with Process(search(LONG, tmp_path)) as driver:
         driver.succeeds()
     assert results(tmp_path) == undisturbed(LONG)

@@ -4,13 +4,15 @@ import sys
 import numpy as np
 import pytest
 
-from cluster.executor import Progress
+from cluster.scheduling.executor import Progress
 from phylo_core.errors import InputError
-from search.protocol import Best, InlineExecutor, RefusedError
+from search.tasks import Best, InlineExecutor, RefusedError
 from tests.cluster import toys
 from tests.cluster.rig import free_port
-from treesweep.progress import Display, duration
-from treesweep.runs import open_run, parse_time
+from tests.cluster.toys import open_run
+from treesweep.options.groups import RunOptions
+from treesweep.report.cells import duration
+from treesweep.runs.progress import Display
 
 
 @pytest.mark.parametrize("workers", [1, 2, 5])
@@ -23,28 +25,26 @@ def test_any_number_of_threads_gives_the_result_of_one_batch(workers):
 def test_a_job_is_built_once_and_items_follow_their_units(tmp_path):
     job, values = toys.scale_job(tmp_path / "builds"), np.arange(500.0)
     with open_run(None, {}, workers=2) as run:
-        for name in "ab":
-            phase = toys.phase(
-                toys.scaled_items, 500, name=name, job=job, params=np.ones(2), items=lambda a, b: values[a:b]
-            )
-            assert np.concatenate(run.executor.run(phase)).tolist() == (3 * values + 2).tolist()
+        for _ in range(2):
+            phase = toys.phase(toys.ScaleItems(np.ones(2)), values, job=job)
+            assert run.executor.run(phase).tolist() == (3 * values + 2).tolist()
     assert len((tmp_path / "builds").read_text().split()) == 1
 
 
 def test_an_empty_phase_gives_nothing():
     with open_run(None, {}) as run:
-        assert run.executor.run(toys.sum_phase(0)) is None
-        assert run.executor.run(toys.phase(toys.unit_list, 0)) == []
+        assert run.executor.run(toys.sum_phase(0)) == 0
+        assert run.executor.run(toys.phase(toys.ListItems(), 0)).tolist() == []
 
 
 def test_an_error_in_a_batch_reaches_the_caller():
     with pytest.raises(InputError, match="taxon 'x'"), open_run(None, {}) as run:
-        run.executor.run(toys.phase(toys.bad_input, 10))
+        run.executor.run(toys.phase(toys.BadInput(), 10))
 
 
 def test_workers_have_one_blas_thread():
     with open_run(None, {}, workers=2) as run:
-        assert set(run.executor.run(toys.phase(toys.blas_threads, 1))[0]) <= {1}
+        assert set(run.executor.run(toys.phase(toys.BlasThreads(), 1))) <= {1}
 
 
 def test_a_run_on_threads_imports_no_ray_and_no_fsspec(tmp_path):
@@ -61,7 +61,7 @@ def test_a_run_on_threads_imports_no_ray_and_no_fsspec(tmp_path):
     [(90, 90), ("1.5", 1.5), ("90s", 90), ("1h 30m", 5400), ("2D", 172_800), ("12:00:30", 43_230)],
 )
 def test_times_are_read(text, seconds):
-    assert parse_time(text) == seconds
+    assert RunOptions(max_time=text).max_time == seconds
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from cluster import wire
-from search.protocol import RunError
+from search.tasks import RunError
 from tests.cluster import toys
 
 plain = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.just("é\n") | st.binary()
@@ -40,6 +40,13 @@ def test_objects_do_not_travel():
 
 
 def test_only_top_level_functions_travel():
-    assert wire.named_function(wire.function_name(toys.squares)) is toys.squares
+    assert wire.named_function(wire.function_name(toys.Squares)) is toys.Squares
     with pytest.raises(TypeError, match="cannot travel"):
         wire.function_name(lambda: None)
+
+
+def test_a_dataclass_travels_but_is_never_built_from_a_stored_message():
+    message = wire.encode((toys.Squares(0.5, "here"), range(3, 9)))
+    assert wire.decode(message, classes=True) == (toys.Squares(0.5, "here"), range(3, 9))
+    with pytest.raises(ValueError, match="unknown msgpack extension"):
+        wire.decode(message)

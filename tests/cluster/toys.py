@@ -1,126 +1,161 @@
-"""Phases with known answers. They live in a module because work travels by name."""
+"""Phases with known answers. They live in a module because tasks travel by name."""
 
 import hashlib
-import operator
 import os
 import signal
 import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_info
 
 from phylo_core.errors import InputError
-from search.protocol import Best, Job, Phase, RunError, Stopped
-from treesweep.runs import open_run
+from search.tasks import Best, Job, Phase, RunError, Stopped, Task
+from treesweep.options.groups import RunOptions
+from treesweep.runs import run as runs
+from treesweep.runs.identity import Identity
+
+NO_DATA = Job(bool, None)
 
 
-def phase(work, units, *, name="toy", job=None, **options):
-    return Phase(name, "Playing", job, work, units, **options)
+def open_run(output, settings, **options):
+    return runs.open_run(output, Identity(settings), RunOptions(**options))
 
 
-def sum_phase(units, *, name="sum", **params):
-    """Sums the squares of its units, so a unit that is dropped or counted twice shows."""
-    return phase(squares, units, name=name, params=params, merge=operator.add, best=best_of)
+def phase(task, items, *, job=NO_DATA, **options):
+    return Phase("Playing", job, task, range(items) if isinstance(items, int) else items, **options)
 
 
-def sum_of_squares(units):
-    return (units - 1) * units * (2 * units - 1) // 6
+def sum_phase(items, **parameters):
+    return phase(Squares(**parameters), items, best=lambda total: Best(float(total or 0), "(a,b,c);"))
 
 
-def best_of(total):
-    return Best(float(total), "(a,b,c);")
+def sum_of_squares(items):
+    return (items - 1) * items * (2 * items - 1) // 6
 
 
-def squares(_context, batch):
-    """Parameters: `seconds` a unit, a `log` of batches, a `gate` from unit `gated` on, a `fatal` unit."""
-    params = batch.params or {}
-    if "log" in params:
-        with Path(params["log"]).open("a") as log:
-            log.write(f"{batch.start} {batch.stop}\n")
-    if "gate" in params and batch.stop > params["gated"]:
-        while not Path(params["gate"]).exists():
-            time.sleep(0.01)
-    if batch.start <= params.get("fatal", -1) < batch.stop:
-        os.kill(os.getpid(), signal.SIGKILL)
-    if "seconds" in params:
-        time.sleep(params["seconds"] * (batch.stop - batch.start))
-    return sum_of_squares(batch.stop) - sum_of_squares(batch.start)
+@dataclass(frozen=True)
+class Squares(Task):
+    """Sums the squares of its items, so an item that is dropped or counted twice shows."""
 
+    name = "squares"
+    any_order = True
+    seconds: float = 0
+    """For each item."""
+    notes: str = ""
+    """A folder. Batches are logged in it, and from item `gated` on they wait for its file "gate"."""
+    gated: int = 2**62
+    fatal: int = -1
+    mishap: str = ""
+    """The first worker to get item 0 is to "die" or to "hang"."""
 
-def logged(log):
-    lines = Path(log).read_text().splitlines() if Path(log).exists() else []
-    return [range(*map(int, line.split())) for line in lines]
-
-
-def mishap_once(context, batch):
-    """The first worker to get unit 0 dies or hangs."""
-    marker = Path(batch.params["marker"])
-    if batch.start == 0 and not marker.exists():
-        marker.touch()
-        if batch.params["mishap"] == "die":
+    def run(self, data, items) -> int:
+        if self.notes:
+            while items.stop > self.gated and not Path(self.notes, "gate").exists():
+                time.sleep(0.01)
+            with Path(self.notes, "log").open("a") as log:
+                log.write(f"{items.start} {items.stop}\n")
+        if self.mishap and items.start == 0 and not Path(self.notes, "marker").exists():
+            Path(self.notes, "marker").touch()
+            if self.mishap == "hang":
+                time.sleep(3600)
             os.kill(os.getpid(), signal.SIGKILL)
-        time.sleep(3600)
-    return squares(context, batch)
+        if self.fatal in items:
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(self.seconds * len(items))
+        return sum_of_squares(items.stop) - sum_of_squares(items.start)
+
+    def merge(self, results):
+        return sum(results)
 
 
-def unit_list(_context, batch):
-    time.sleep((batch.params or 0) * (batch.stop - batch.start))
-    return np.arange(batch.start, batch.stop)
+def logged(notes):
+    """Return the items that were run, in order."""
+    lines = Path(notes, "log").read_text().splitlines() if Path(notes, "log").exists() else []
+    return sorted(item for line in lines for item in range(*map(int, line.split())))
+
+
+@dataclass(frozen=True)
+class ListItems(Task):
+    name = "list"
+    seconds: float = 0
+
+    def run(self, data, items) -> np.ndarray:
+        time.sleep(self.seconds * len(items))
+        return np.array(items, int)
+
+    def merge(self, results):
+        return np.hstack(results)
 
 
 def build_scale(payload):
-    with Path(payload["log"]).open("a") as log:
-        log.write(f"{os.getpid()}\n")
-    return payload["scale"]
-
-
-def scaled_items(scale, batch):
-    return batch.items * scale + batch.params.sum()
+    log, scale = payload
+    with Path(log).open("a") as file:
+        file.write(f"{os.getpid()}\n")
+    return scale
 
 
 def scale_job(log):
-    return Job(build_scale, {"log": str(log), "scale": 3})
+    return Job(build_scale, (str(log), 3))
 
 
-def bad_input(context, batch):
-    squares(context, batch)
-    raise InputError("taxon 'x' is unknown")
+@dataclass(frozen=True, eq=False)
+class ScaleItems(Task):
+    name = "scale"
+    offsets: np.ndarray
+
+    def run(self, data, items) -> np.ndarray:
+        return items * data + self.offsets.sum()
+
+    def merge(self, results):
+        return np.concatenate(results)
 
 
-def blas_threads(_context, _batch):
-    import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
+@dataclass(frozen=True)
+class BadInput(ListItems):
+    def run(self, data, items) -> np.ndarray:
+        raise InputError("taxon 'x' is unknown")
 
-    return [library["num_threads"] for library in threadpool_info()]
+
+@dataclass(frozen=True)
+class BlasThreads(ListItems):
+    def run(self, data, items) -> np.ndarray:
+        import scipy.linalg  # noqa: F401 (it brings a BLAS of its own)
+
+        return np.array([library["num_threads"] for library in threadpool_info()])
 
 
 def program(executor, seconds):
     """Run phases of each kind, and return a digest of their results."""
     results = []
     for step in range(3):
-        results.append(executor.run(sum_phase(400 + step, name=f"sum{step}", seconds=seconds)))
-        listed = executor.run(phase(unit_list, 200, name=f"list{step}", params=seconds))
-        results.append(np.concatenate(listed).tolist())
+        results.append(executor.run(sum_phase(400 + step, seconds=seconds)))
+        results.append(executor.run(phase(ListItems(seconds), 200)).tolist())
     return hashlib.sha256(repr(results).encode()).hexdigest()
 
 
 def driver(output, seconds, ray=None):
-    """A command that runs `program`, or with "forever" a phase whose later units never end."""
+    """A command that runs `program`, or with "forever" a phase whose later items wait for a gate."""
     try:
         with open_run(output, {"--seed": 1}, workers=2, ray=ray) as run:
             print("open", flush=True)
             if seconds == "forever":
-                run.executor.run(sum_phase(10**6, gate=os.devnull + ".absent", gated=50))
+                run.executor.run(endless_phase(output))
             elif not run.finished:
                 digest = program(run.executor, float(seconds))
                 with run.folder.open("trees.tsv", "wb") as file:
                     file.write(digest.encode())
                 run.finish()
     except Stopped as stop:
-        sys.exit(f"{stop} [{stop.done} units]")
+        sys.exit(f"{stop} [{stop.done} items]")
     except RunError as error:
         sys.exit(str(error))
+
+
+def endless_phase(folder):
+    return sum_phase(10**6, notes=str(folder), gated=50)
 
 
 DRIVER = [sys.executable, "-c", "import sys; from tests.cluster.toys import driver; driver(*sys.argv[1:])"]

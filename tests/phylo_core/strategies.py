@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from phylo_core.formats.names import clean, key
-from phylo_core.tree import ROOT, Tree
+from phylo_core.trees.tree import ROOT, Tree
 
 awkward_names = (
     st.text("abACGT019 _'\"()[]{},:;=#>|./\\-*&éßØ日本", min_size=1, max_size=14).map(clean).filter(bool)

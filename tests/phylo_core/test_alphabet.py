@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phylo_core.alphabet import DNA, PROTEIN, Alphabet
+from phylo_core.data.alphabet import DNA, PROTEIN, Alphabet
 
 IUPAC = "R=AG Y=CT S=CG W=AT K=GT M=AC B=CGT D=AGT H=ACT V=ACG -=ACGT A=A C=C G=G T=T"
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from phylo_core import diagnostics
+from phylo_core.data import diagnostics
 from tests.support import EXAMPLES
-from treesweep.inputs import load_alignment, load_partitions
+from treesweep.inputs.sources import load_alignment, load_partitions
 
 PLAIN = {"a": "ACGTACGTACGT", "b": "ACGTACGTACGA", "c": "ACGTACGTACCT"}
 

@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phylo_core.changes import count_changes, dynamic_costs, goldman_lnl, reweight
 from phylo_core.formats.newick import parse_newick
-from phylo_core.parsimony import Costs, Parsimony
-from phylo_core.scoring import EXACT, Forest
-from search.moves import count_cuts, prune
-from search.space import Space
+from phylo_core.parsimony.changes import count_changes, dynamic_costs, goldman_lnl, reweight
+from phylo_core.parsimony.costs import Costs
+from phylo_core.parsimony.scorer import Parsimony
+from phylo_core.scoring import VERY_TIGHT
+from phylo_core.trees.batch import TreeBatch
+from search.space.moves import count_cuts, prune
+from search.space.topologies import Space
 from tests.histories import cheapest_histories, patterns_of, random_sequences
 from tests.phylo_core.strategies import trees
 
@@ -35,8 +37,8 @@ def test_scores_and_changes_are_those_of_the_cheapest_histories(tree, costs, see
         by_pattern.append((old != new).mean(axis=0).sum())
         steps.append(least)
     scorer, changes = Parsimony(patterns, costs), count_changes(patterns, costs, tree)
-    assert -scorer.pattern_lnl(Forest.of([tree]))[0] == pytest.approx(steps)
-    assert -scorer.fit(Forest.of([tree])).scores[0] == pytest.approx(patterns.weights @ steps)
+    assert -scorer.pattern_lnl(TreeBatch.of([tree]))[0] == pytest.approx(steps)
+    assert -scorer.fit(TreeBatch.of([tree])).scores[0] == pytest.approx(patterns.weights @ steps)
     assert changes.branch_costs.sum() == pytest.approx(patterns.weights @ steps)
     assert changes.by_type == pytest.approx(by_type)
     assert changes.by_branch[:-1] == pytest.approx(by_branch)
@@ -48,26 +50,26 @@ def test_packed_bits_agree_with_sankoff_on_whole_and_partial_trees(seed, rooted,
     patterns = patterns_of(random_sequences("abcdef", "AAAAAAAACCCGN", 900, seed))
     constraint = parse_newick("((a,b),(c,d),e,f);") if seed % 2 else None
     space = Space.of(patterns.taxa, rooted=rooted, constraint=constraint)
-    forest, scorer = space.unrank(np.arange(space.count(steps)), steps), Parsimony(patterns, Costs.fitch(4))
-    assert scorer.fit(forest).scores.tolist() == (scorer.pattern_lnl(forest) @ patterns.weights).tolist()
+    batch, scorer = space.unrank(np.arange(space.count(steps)), steps), Parsimony(patterns, Costs.fitch(4))
+    assert scorer.fit(batch).scores.tolist() == (scorer.pattern_lnl(batch) @ patterns.weights).tolist()
 
 
 def test_a_detached_subtree_adds_nothing():
     sequences = random_sequences("abcde", "ACGT", 50, 1)
-    forest = Forest(np.array([[5, 5, 5, 6, 6, -1, -2, -2, -2]], np.int32), np.zeros((1, 9)))
+    batch = TreeBatch(np.array([[5, 5, 5, 6, 6, -1, -2, -2, -2]], np.int32), np.zeros((1, 9)))
     three = patterns_of({name: sequences[name] for name in "abc"})
     for costs in (Costs.fitch(4), Costs.transversions(3)):
-        alone = Parsimony(three, costs).fit(Forest.of([parse_newick("(a,b,c);")])).scores
-        assert Parsimony(patterns_of(sequences), costs).fit(forest).scores == alone
+        alone = Parsimony(three, costs).fit(TreeBatch.of([parse_newick("(a,b,c);")])).scores
+        assert Parsimony(patterns_of(sequences), costs).fit(batch).scores == alone
 
 
 @pytest.mark.parametrize("costs", [Costs.fitch(4), Costs.camin_sokal(4)])
 def test_placing_a_guest_scores_the_grown_tree(costs):
     scorer = Parsimony(patterns_of(random_sequences("abcde", "ACGT", 80, 2)), costs)
     space = Space(tuple(range(5)), costs.rooted)
-    last, hosts = space.steps[-1], space.unrank(np.arange(space.count(len(space.steps) - 1)), -1)
-    targets = np.tile([*last.targets, -1], (len(hosts), 1))
-    scores = scorer.place(hosts, np.full(len(hosts), last.guest), targets, EXACT)[0]
+    last, bases = space.steps[-1], space.unrank(np.arange(space.count(len(space.steps) - 1)), -1)
+    targets = np.tile([*last.targets, -1], (len(bases), 1))
+    scores = scorer.place(bases, np.full(len(bases), last.subtree), targets, VERY_TIGHT)[0]
     assert scores[:, :-1].ravel().tolist() == scorer.fit(space.unrank(np.arange(space.size))).scores.tolist()
     assert (scores[:, -1] == -np.inf).all()
 
@@ -79,14 +81,14 @@ def test_placing_a_pruned_subtree_scores_the_rearranged_tree(costs, rank):
     cuts = range(count_cuts(7, rooted=rooted))
     cut = prune(space.unrank(np.array([rank % space.size]))[[0] * len(cuts)], cuts, 14, rooted=rooted)
     rows, columns = np.nonzero(cut.targets >= 0)
-    moved = cut.hosts[rows].grafted(cut.guests[rows], cut.joints[rows], cut.targets[rows, columns], None)
-    scores = scorer.place(cut.hosts, cut.guests, cut.targets, EXACT)[0]
+    moved = cut.bases[rows].grafted(cut.subtrees[rows], cut.spares[rows], cut.targets[rows, columns], None)
+    scores = scorer.place(cut.bases, cut.subtrees, cut.targets, VERY_TIGHT)[0]
     assert scores[rows, columns].tolist() == scorer.fit(moved).scores.tolist()
 
 
 def test_constant_data_need_no_steps():
     scorer = Parsimony(patterns_of(dict.fromkeys("abcd", "ACGT")), Costs.fitch(4))
-    assert scorer.fit(Forest.of([parse_newick("(a,b,(c,d));")])).scores.tolist() == [0]
+    assert scorer.fit(TreeBatch.of([parse_newick("(a,b,(c,d));")])).scores.tolist() == [0]
 
 
 def test_dynamic_weights_favour_rare_changes_and_slow_sites():
@@ -95,7 +97,6 @@ def test_dynamic_weights_favour_rare_changes_and_slow_sites():
     costs = dynamic_costs(patterns, Costs.fitch(4), [parse_newick("(a,b,(c,d));")], positions=True)
     assert costs.changes[0].tolist() == [0, 8 / 2, 8 / 8, 8 / 1]
     assert costs.factors[patterns.site_patterns].tolist() == [1] * 6 + [1 / 4]
-    assert Costs.unpack(costs.pack()).pack() == costs.pack()
 
 
 def test_reweighting_says_when_the_trees_never_settle():

@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phylo_core.alignment import Partition
-from phylo_core.patterns import compress
+from phylo_core.data.patterns import compress
 from tests.phylo_core.strategies import sequence_sets
-from treesweep.inputs import load_alignment
+from tests.reference import read_dataset
+from treesweep.inputs.sources import load_alignment
 
 alignments = sequence_sets(symbols="AAC-").map(load_alignment)
 
@@ -39,11 +39,13 @@ def test_the_order_of_sequences_and_sites_does_not_matter(sequences, data):
 @given(alignments, st.data())
 def test_columns_merge_only_within_a_partition(alignment, data):
     owner = np.array([data.draw(st.integers(0, 2)) for _ in range(alignment.sites)])
-    partitions = [Partition(f"p{k}", np.flatnonzero(owner == k)) for k in np.unique(owner)]
-    patterns = compress(alignment, partitions)
-    assert np.array_equal(expanded(patterns, alignment), alignment.codes)
-    assert patterns.partition_names == tuple(partition.name for partition in partitions)
-    for partition, own in zip(partitions, patterns.slices, strict=True):
-        assert set(patterns.site_patterns[partition.sites]) == set(range(own.start, own.stop))
-        assert own.stop - own.start == len(set(map(bytes, alignment.codes.T[partition.sites])))
-        assert patterns.weights[own].sum() == len(partition.sites)
+    charsets = {f"p{k}": " ".join(map(str, 1 + np.flatnonzero(owner == k))) for k in np.unique(owner)}
+    found = read_dataset(alignment, partitions=charsets)
+    codes = np.hstack([patterns.codes for patterns in found.patterns])
+    rows = [found.taxa.index(name) for name in alignment.taxa]
+    assert np.array_equal(codes[rows][:, found.site_patterns], alignment.codes)
+    assert found.partition_names == tuple(charsets)
+    for partition, own in zip(found.partitions, found.slices, strict=True):
+        assert set(found.site_patterns[partition.columns]) == set(range(own.start, own.stop))
+        assert own.stop - own.start == len(set(map(bytes, alignment.codes.T[partition.columns])))
+        assert found.weights[own].sum() == len(partition.columns)

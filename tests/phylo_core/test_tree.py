@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phylo_core.formats.newick import parse_newick, write_newick
-from phylo_core.tree import DETACHED, ROOT, Tree, as_split, members, stack
+from phylo_core.trees.tree import DETACHED, ROOT, Tree, as_split, members, stack
 from tests.phylo_core.strategies import named_branches, trees
 
 

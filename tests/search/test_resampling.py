@@ -1,10 +1,10 @@
 import numpy as np
 
 from phylo_core.stats import rell
-from search.protocol import InlineExecutor
-from search.resampling import resample
+from search.inference.resampling import resample
+from search.tasks import InlineExecutor
+from tests.cluster.toys import open_run
 from tests.findings import random_values
-from treesweep.runs import open_run
 
 
 def resampled(executor, trees=9, replicates=1250):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phylo_core.scoring import Forest
-from phylo_core.tree import Tree, as_split, members
-from search.moves import combine, count_cuts, exchanges, prune, random_neighbour
-from search.space import Space
+from phylo_core.trees.batch import TreeBatch
+from phylo_core.trees.tree import Tree, as_split, members
+from search.space.moves import combine, count_cuts, exchanges, prune, random_neighbour
+from search.space.topologies import Space
 from tests.reference import all_topologies, names, random_tree
 
 seeds = st.integers(0, 2**32)
@@ -35,7 +35,7 @@ def test_ranks_give_each_topology_once(count, rooted):
     assert space.size == math.prod(range(1, 2 * count - (2 if rooted else 4), 2))
     assert {tree.splits(rooted=rooted) for tree in trees} == all_topologies(count, rooted=rooted)
     assert [space.rank(tree) for tree in trees[::7]] == list(range(0, space.size, 7))
-    assert len(set(Forest.of(trees).fingerprints(rooted=rooted))) == space.size
+    assert len(set(TreeBatch.of(trees).fingerprints(rooted=rooted))) == space.size
 
 
 @given(seeds, st.integers(4, 6), st.booleans())
@@ -53,11 +53,11 @@ def test_a_constrained_space_is_a_filter_of_all_topologies(seed, count, rooted):
     assert space.rank(trees[-1]) == space.size - 1
 
     some = every[:: len(every) // 15]
-    forest = Forest.of([Tree.from_clades(taxa, splits) for splits in some])
-    assert space.contains(forest).tolist() == [splits in wanted for splits in some]
+    batch = TreeBatch.of([Tree.from_clades(taxa, splits) for splits in some])
+    assert space.contains(batch).tolist() == [splits in wanted for splits in some]
     clade = sum(1 << tip for tip in rng.permutation(len(taxa))[: rng.integers(2, len(taxa) - 1)].tolist())
     key = clade if rooted else as_split(clade, len(taxa))
-    assert space.have_clade(forest, clade).tolist() == [key in splits for splits in some]
+    assert space.have_clade(batch, clade).tolist() == [key in splits for splits in some]
     assert space.allows(clade) == any(key in splits for splits in wanted)
     assert not space.forces(clade) or all(key in splits for splits in wanted)
 
@@ -79,10 +79,10 @@ def test_splits_work_across_word_sizes(count, rooted):
 def neighbours(tree, rooted):
     count = len(tree.taxa)
     cuts = range(count_cuts(count, rooted=rooted))
-    pruned = prune(Forest.of([tree] * len(cuts)), cuts, 2 * count, rooted=rooted)
+    pruned = prune(TreeBatch.of([tree] * len(cuts)), cuts, 2 * count, rooted=rooted)
     rows, columns = np.nonzero(pruned.targets >= 0)
-    return pruned.hosts[rows].grafted(
-        pruned.guests[rows], pruned.joints[rows], pruned.targets[rows, columns], None
+    return pruned.bases[rows].grafted(
+        pruned.subtrees[rows], pruned.spares[rows], pruned.targets[rows, columns], None
     )
 
 
@@ -115,7 +115,7 @@ def test_exchanged_regions_add_up_to_the_other_tree(seed, rooted):
     rng = np.random.default_rng(seed)
     tree = other = random_tree(rng, 16, rooted=rooted)
     for _ in range(3):
-        (other,) = random_neighbour(Forest.of([other]), rng, rooted=rooted).trees(tree.taxa, rooted=rooted)
+        (other,) = random_neighbour(TreeBatch.of([other]), rng, rooted=rooted).trees(tree.taxa, rooted=rooted)
     mixed = exchanges(tree, other, rooted=rooted)
     gained = [split for one in mixed for split in one.splits(rooted=rooted) - tree.splits(rooted=rooted)]
     assert sorted(gained) == sorted(other.splits(rooted=rooted) - tree.splits(rooted=rooted))

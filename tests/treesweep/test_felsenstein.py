@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import treesweep
-from phylo_core.likelihood import Likelihood
-from phylo_core.models import parse_models
-from phylo_core.scoring import Effort, Forest
+from phylo_core.likelihood.likelihood import Likelihood
+from phylo_core.scoring import Tolerance
+from phylo_core.trees.batch import TreeBatch
 from tests.histories import FELSENSTEIN, patterns_of
+from tests.reference import dataset
 from tests.support import EXAMPLES
-from treesweep.inputs import load_alignment
+from treesweep.inputs.sources import load_alignment
 
 S1_S3, S1_S2, S3_S4 = 0b0101, 0b0011, 0b1100
 
@@ -17,8 +18,8 @@ S1_S3, S1_S2, S3_S4 = 0b0101, 0b0011, 0b1100
 def converged_heights(tree):
     """A search stops within 1e-6 of the maximum, which on three characters leaves a fourth decimal open."""
     patterns = patterns_of(FELSENSTEIN)
-    likelihood = Likelihood(patterns, parse_models("IRR", patterns), clock=True)
-    return likelihood.fit(Forest.of([tree]), Effort(1e-12, 2000, exact=True)).forest.lengths[0, :4]
+    likelihood = Likelihood(dataset(patterns, "IRR"), clock=True)
+    return likelihood.fit(TreeBatch.of([tree]), Tolerance(1e-12, 2000, exact=True)).batch.lengths[0, :4]
 
 
 def test_the_example_file_holds_his_characters():

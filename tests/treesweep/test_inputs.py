@@ -1,8 +1,9 @@
 import pytest
 
+from phylo_core.formats.names import match_taxa
 from phylo_core.formats.newick import parse_newick, write_newick
 from tests.phylo_core.formats.samples import ALIGNMENTS, SEQUENCES, refusal, spelled
-from treesweep.inputs import load_alignment, load_partitions, load_trees, match_taxa
+from treesweep.inputs.sources import load_alignment, load_partitions, load_trees
 
 TAXA = ("Homo sapiens", "Pan_paniscus", "X1 Gorilla gorilla", "Müller")
 

@@ -1,19 +1,13 @@
-"""The command line. Each module here registers its commands, and imports the API only when one runs."""
+"""The command line. It imports the API only when a command runs."""
 
-import importlib
-import pkgutil
 import sys
 
 from phylo_core.errors import InputError
-from search.protocol import RefusedError, RunError, Stopped
+from search.tasks import RefusedError, RunError, Stopped
+from treesweep.cli import analyses, cluster  # noqa: F401 (they register their commands)
 from treesweep.cli.app import app
 
 BAD_INPUT, FAILED, STOPPED = 2, 1, 3
-
-for _module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_module.name}")
-_FIRST = ["search", "evaluate", "test", "check", "models", "status"]
-app.registered_commands.sort(key=lambda c: [*_FIRST, name := getattr(c.callback, "__name__", "")].index(name))
 
 
 def main() -> None:

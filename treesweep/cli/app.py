@@ -1,7 +1,7 @@
 """The application that the commands join."""
 
 import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -9,13 +9,7 @@ import treesweep
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-
-def keywords(context: typer.Context) -> dict[str, Any]:
-    """Return a command's arguments as the keywords of its function in the API."""
-    arguments = dict(context.params)
-    if "quiet" in arguments:
-        arguments["progress"] = not arguments.pop("quiet")
-    return arguments
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def show(result: object) -> None:

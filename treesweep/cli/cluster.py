@@ -9,9 +9,8 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option, Typer
 
 import treesweep
-from search.protocol import RunError
-from treesweep.cli import options
-from treesweep.cli.app import app
+from search.tasks import RunError
+from treesweep.cli.app import Json, app, show
 
 Address = Annotated[
     str | None,
@@ -50,7 +49,7 @@ def submit(
 
 
 @jobs.command("list")
-def list_jobs(address: Address = None, as_json: options.Json = False) -> None:
+def list_jobs(address: Address = None, as_json: Json = False) -> None:
     """List the cluster's jobs, oldest first."""
     found = treesweep.list_jobs(address=address)
     if as_json:
@@ -82,15 +81,14 @@ def follow_job(name: JobName, address: Address = None) -> None:
 def cancel_job(name: JobName, address: Address = None) -> None:
     """Stop a job. It saves its work and writes the best trees so far."""
     job = treesweep.cancel_job(name, address=address)
-    print(f"{job.id}: {job.state}" + "; submit it again to resume" * (job.state != "finished"))
+    print(f"{job.id}: {job.state}" + ("" if job.state == "finished" else "; submit it again to resume"))
 
 
 @app.command()
-def status(run: RunFolder, as_json: options.Json = False) -> None:
+def status(run: RunFolder, as_json: Json = False) -> None:
     """Show a run's progress and its best tree so far."""
     found = treesweep.status(run)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(found.to_json() if as_json else str(found).encode(encoding, "backslashreplace").decode(encoding))
+    show(found.to_json() if as_json else found)
 
 
 @app.command()

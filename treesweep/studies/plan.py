@@ -11,16 +11,15 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-from phylo_core.alphabet import Alphabet
+from phylo_core.data.alphabet import Alphabet
 from phylo_core.distance.measures import Distance, transition_ratio
 from phylo_core.errors import InputError, suggestion
 from phylo_core.formats.newick import parse_newick
 from phylo_core.formats.text import Source, read_document
 from phylo_core.simulation import Process, check_lengths, parse_process
-from phylo_core.tree import Tree
-from treesweep.parsimonious import choose_costs
-from treesweep.studies.joining import Joining
-from treesweep.studies.optimising import MaximumLikelihood, MaximumParsimony
+from phylo_core.trees.tree import Tree
+from treesweep.inputs.costs import choose_costs
+from treesweep.studies.methods import Joining, MaximumLikelihood, MaximumParsimony
 from treesweep.studies.replicates import Method
 from treesweep.studies.truth import Truth
 
@@ -156,7 +155,7 @@ def _process(entry: Any, *, continuous: bool) -> Process:
     _check_keys(fields, ("model", "states"))
     states = _whole(fields["states"], "states", 2, 32) if "states" in fields else None
     process = parse_process(_text(fields.get("model"), "a model"), states=states)
-    return Process(process.model, process.alphabet, continuous and bool(process.model.shape))
+    return Process(process.model, process.alphabet, continuous and bool(process.model.site_rates.shape))
 
 
 def _method(entry: Any, process: Process) -> Method:

@@ -2,17 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
-from phylo_core.patterns import Patterns
-from phylo_core.scoring import Forest
+from phylo_core.data.patterns import Patterns
+from phylo_core.trees.batch import TreeBatch
 from treesweep.studies.truth import Truth
-
-TESTS = ("lr", "lr_fixed", "cl", "rn")
-"""Of a branch: likelihood ratio, the same with the other branches fixed, confidence limit, Rzhetsky-Nei."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,34 +26,21 @@ class Replicates:
     def __getitem__(self, rows: Sequence[int]) -> "Replicates":
         return Replicates(self.truth, [self.each[row] for row in rows], self.orders[list(rows)])
 
-    @cached_property
-    def pooled(self) -> Patterns:
-        """All the patterns, with a partition for each replicate."""
-        return Patterns(
-            self.each[0].taxa,
-            np.hstack([patterns.codes for patterns in self.each]),
-            np.hstack([patterns.weights for patterns in self.each]),
-            self.each[0].alphabet,
-            (0, *np.cumsum([len(patterns) for patterns in self.each]).tolist()),
-            tuple(map(str, range(len(self)))),
-            np.arange(0),
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Answers:
     """The trees that tie for best, and the replicate that owns each. Where a method failed there are none."""
 
-    forest: Forest
+    batch: TreeBatch
     owners: Ints
     wrong_p: dict[str, Floats] = field(default_factory=dict)
     """By each test that applies, the least p-value of any wrong branch in each replicate."""
 
     @classmethod
-    def of(cls, forests: Sequence[Forest], wrong_p: dict[str, Floats] | None = None) -> "Answers":
+    def of(cls, batches: Sequence[TreeBatch], wrong_p: dict[str, Floats] | None = None) -> "Answers":
         """Gather each replicate's best trees."""
-        owners = np.repeat(np.arange(len(forests)), [len(forest) for forest in forests])
-        return cls(Forest.join(forests), owners, wrong_p or {})
+        owners = np.repeat(np.arange(len(batches)), [len(batch) for batch in batches])
+        return cls(TreeBatch.join(batches), owners, wrong_p or {})
 
 
 Method = Callable[[Replicates], Answers]

@@ -6,16 +6,19 @@ do not depend on how units fall into batches.
 
 import hashlib
 import json
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from phylo_core.arrays import Floats
+from phylo_core.data.patterns import compress
 from phylo_core.errors import InputError
-from phylo_core.patterns import compress
 from phylo_core.simulation import evolve
-from search.protocol import Batch, Message
+from search.tasks import Task
+from treesweep.results.study import TESTS
 from treesweep.studies.plan import Condition, Plan, within
-from treesweep.studies.replicates import TESTS, Answers, Method, Replicates
+from treesweep.studies.replicates import Answers, Method, Replicates
 
 COUNTS = ("correct", "sole", "found", "answered", *TESTS, *(f"tried_{test}" for test in TESTS))
 """The first columns of a method's sums. The lengths of the true branches follow."""
@@ -31,18 +34,25 @@ def rehearse(plan: Plan) -> None:
                 method(replicates)
 
 
-def run_batch(plan: Plan, batch: Batch) -> Message:
-    """Return the sums [method, column] of each unit."""
-    sums = []
-    for unit in range(batch.start, batch.stop):
-        place, part = divmod(unit, plan.units_per_condition)
-        condition = plan.conditions[place]
-        groups = draw(plan, condition, range(part * plan.unit, min((part + 1) * plan.unit, plan.replicates)))
-        rows = [
-            [_try(method, group, plan.alpha) for method in condition.methods.values()] for group in groups
-        ]
-        sums.append(np.sum(rows, axis=0))
-    return sums
+@dataclass(frozen=True)
+class RunReplicates(Task[Plan, range, tuple[Floats, ...]]):
+    """Gives the sums [method, column] of each unit."""
+
+    name = "run-replicates"
+
+    def run(self, data: Plan, items: range) -> tuple[Floats, ...]:
+        return tuple(_run_unit(data, unit) for unit in items)
+
+    def merge(self, results: Sequence[tuple[Floats, ...]]) -> tuple[Floats, ...]:
+        return tuple(sums for result in results for sums in result)
+
+
+def _run_unit(plan: Plan, unit: int) -> Floats:
+    place, part = divmod(unit, plan.units_per_condition)
+    condition = plan.conditions[place]
+    groups = draw(plan, condition, range(part * plan.unit, min((part + 1) * plan.unit, plan.replicates)))
+    rows = [[_try(method, group, plan.alpha) for method in condition.methods.values()] for group in groups]
+    return np.asarray(np.sum(rows, axis=0))
 
 
 def draw(plan: Plan, condition: Condition, numbers: range) -> list[Replicates]:
@@ -75,7 +85,7 @@ def _try(method: Method, replicates: Replicates, alpha: float) -> Floats:
 
 def judge(answers: Answers, replicates: Replicates, alpha: float) -> Floats:
     """Return a method's sums over the replicates. A true tree that is one of k tied counts 1/k."""
-    right, lengths = replicates.truth.match(answers.forest)
+    right, lengths = replicates.truth.match(answers.batch)
     tied = np.bincount(answers.owners, minlength=len(replicates))
     hits = np.bincount(answers.owners[right], minlength=len(replicates))
     shares = hits / np.maximum(tied, 1)

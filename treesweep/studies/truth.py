@@ -7,8 +7,8 @@ import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.distance.interior import Quartets
-from phylo_core.scoring import Forest, scramble
-from phylo_core.tree import Tree, as_split, members
+from phylo_core.trees.batch import TreeBatch, scramble
+from phylo_core.trees.tree import Tree, as_split, members
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +36,20 @@ class Truth:
         sides = (min(split, split ^ everyone, key=int.bit_count) for split in self.branches)
         return [tuple(self.tree.taxa[tip] for tip in members(side)) for side in sides]
 
-    def match(self, forest: Forest) -> tuple[Bools, Floats]:
+    def match(self, batch: TreeBatch) -> tuple[Bools, Floats]:
         """Return which binary trees have the true topology, and their lengths [tree, true branch]."""
         tips = scramble(np.arange(len(self.tree.taxa)))
-        own, others = (trees.sums_below(tips) for trees in (self._forest, forest))
+        own, others = (trees.sums_below(tips) for trees in (self._batch, batch))
         own, others = (
             np.minimum(hashes, tips.sum() - hashes) for hashes in (own[0, : len(self.branches)], others)
         )
-        same = (others[:, :, None] == own) & (forest.parents >= 0)[:, :, None]
+        same = (others[:, :, None] == own) & (batch.parents >= 0)[:, :, None]
         # A root cuts its branch in two, and both halves match.
-        return np.asarray(same.any(axis=1).all(axis=1)), (same * forest.lengths[:, :, None]).sum(axis=1)
+        return np.asarray(same.any(axis=1).all(axis=1)), (same * batch.lengths[:, :, None]).sum(axis=1)
 
     @cached_property
-    def _forest(self) -> Forest:
-        return Forest.of([self.unrooted])
+    def _batch(self) -> TreeBatch:
+        return TreeBatch.of([self.unrooted])
 
     @cached_property
     def rivals(self) -> list[tuple[Tree, int]]:
@@ -65,8 +65,8 @@ class Truth:
         return found
 
     @cached_property
-    def rival_forest(self) -> tuple[Forest, Ints]:
-        return Forest.of([tree for tree, _ in self.rivals]), np.array([node for _, node in self.rivals])
+    def rival_batch(self) -> tuple[TreeBatch, Ints]:
+        return TreeBatch.of([tree for tree, _ in self.rivals]), np.array([node for _, node in self.rivals])
 
     @cached_property
     def rival_quartets(self) -> Quartets:

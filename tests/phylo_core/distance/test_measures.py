@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from phylo_core.alphabet import DNA
+from phylo_core.data.alphabet import DNA
+from phylo_core.data.patterns import compress
 from phylo_core.distance import formulas, pairs
 from phylo_core.distance.fitted import FittedDistance
 from phylo_core.distance.interior import Quartets, branch_lengths
@@ -14,11 +15,9 @@ from phylo_core.distance.measures import Distance, transition_ratio
 from phylo_core.distance.pairs import Comparison
 from phylo_core.formats.newick import parse_newick
 from phylo_core.models import parse_models
-from phylo_core.patterns import compress
 from phylo_core.simulation import evolve, parse_process
-from search.space import Space
+from search.space.topologies import Space
 from tests.histories import history_chances, patterns_of
-from treesweep.studies.replicates import Replicates
 
 SIX = parse_newick("((a:.05,b:.2):.04,(c:.1,d:.15):.03,(e:.2,f:.02):.06);")
 
@@ -29,7 +28,7 @@ def pair_with(same, transitions, transversions):
 
 
 def measured(patterns, measure):
-    comparison = Comparison(patterns, measure)
+    comparison = Comparison([patterns], measure)
     return comparison.distances[0, 0, 1], comparison.errors[0, 0, 1]
 
 
@@ -88,7 +87,7 @@ def test_f84_with_a_gamma_recovers_the_distance_from_exact_frequencies(distance)
 @pytest.mark.parametrize("text", ["GTR{1,4,2,.5,6}+F{.3,.2,.1,.4}+I{.2}+G4{.5}", "RN8{2,5,3,8,.5,1.5,2}"])
 def test_the_ml_distance_maximises_the_likelihood_of_the_pair(text):
     patterns = patterns_of({"a": "AAAACCCCGGGTTTTTRYAC-G", "b": "AAAGCCCTGGGTTTTAATNYAG"})
-    models, allows = parse_models(text, patterns), DNA.indicators()
+    models, allows = parse_models(text, [patterns]), DNA.indicators()
 
     def loss(distance):
         tree = parse_newick(f"(a:{distance / 2},b:{distance / 2});")
@@ -102,7 +101,7 @@ def test_the_ml_distance_maximises_the_likelihood_of_the_pair(text):
 @pytest.mark.parametrize("kind", [Distance("JC"), Distance("K80", 1.0), Distance("K80", None, 2.0)])
 def test_saturated_and_empty_pairs_are_told_apart(kind):
     patterns = patterns_of({"a": "AAAA----", "b": "CCTT----", "c": "----ACGT"})
-    distances = Comparison(patterns, kind.measure(patterns)).distances[0]
+    distances = Comparison([patterns], kind.measure(patterns)).distances[0]
     assert distances[0, 1] == np.inf
     assert np.isnan(distances[0, 2])
 
@@ -111,7 +110,7 @@ def test_saturated_and_empty_pairs_are_told_apart(kind):
 def test_interior_lengths_are_those_of_least_squares(rank):
     patterns = simulated(rank)
     (tree,) = Space.of(SIX.taxa, rooted=False).unrank(np.array([rank])).trees(SIX.taxa, rooted=False)
-    comparison, (i, j) = Comparison(patterns, Distance("K80").measure(patterns)), np.triu_indices(6, 1)
+    comparison, (i, j) = Comparison([patterns], Distance("K80").measure(patterns)), np.triu_indices(6, 1)
     design = np.array([(clade >> i ^ clade >> j) & 1 for clade in tree.clades()[:-1]]).T
     quartets = Quartets.of([(tree, node) for node in tree.interior_branches], 6)
     expected = np.linalg.lstsq(design, comparison.distances[0, i, j])[0][6:]
@@ -120,8 +119,8 @@ def test_interior_lengths_are_those_of_least_squares(rank):
 
 @pytest.mark.parametrize("kind", [Distance("K80"), Distance("K80", None, 9.0)])
 def test_standard_errors_are_the_spread_over_repeated_samples(kind):
-    pooled = Replicates(None, [simulated(seed) for seed in range(400)], None).pooled
-    comparison, tree = Comparison(pooled, kind.measure(pooled), apart=True), SIX.unrooted()
+    each = [simulated(seed) for seed in range(400)]
+    comparison, tree = Comparison(each, kind.measure(each[0]), apart=True), SIX.unrooted()
     lengths, errors = branch_lengths(comparison, Quartets.of([(tree, n) for n in tree.interior_branches], 6))
     # Three standard errors of a standard deviation from 400 samples are 11%.
     assert errors.mean(axis=1) == pytest.approx(lengths.std(axis=1), rel=0.11)
@@ -133,9 +132,9 @@ def test_standard_errors_are_the_spread_over_repeated_samples(kind):
 def test_blocks_of_pairs_change_nothing(monkeypatch):
     patterns, tree = simulated(1), SIX.unrooted()
     quartets, measure = Quartets.of([(tree, 6)], 6), Distance("F84").measure(patterns)
-    whole = Comparison(patterns, measure)
+    whole = Comparison([patterns], measure)
     monkeypatch.setattr(pairs, "_BLOCK_CELLS", 4000)
-    parted = Comparison(patterns, measure)
+    parted = Comparison([patterns], measure)
     assert len(list(parted.blocks())) > 1
     assert parted.errors == pytest.approx(whole.errors)
     assert np.array(branch_lengths(parted, quartets)) == pytest.approx(

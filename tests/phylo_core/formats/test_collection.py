@@ -4,11 +4,12 @@ import csv
 
 import pytest
 
+from phylo_core.data.patterns import compress
+from phylo_core.formats.names import match_taxa
 from phylo_core.formats.newick import write_newick
-from phylo_core.patterns import compress
 from tests.phylo_core.formats.samples import refusal, spelled
 from tests.support import EXAMPLES, shared
-from treesweep.inputs import load_alignment, load_partitions, load_trees, match_taxa
+from treesweep.inputs.sources import load_alignment, load_partitions, load_trees
 
 UNCLEAR = "biopython_test.new"
 

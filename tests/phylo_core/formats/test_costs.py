@@ -2,7 +2,7 @@
 
 import pytest
 
-from phylo_core.alphabet import DNA
+from phylo_core.data.alphabet import DNA
 from phylo_core.errors import InputError
 from phylo_core.formats.costs import read_costs
 from phylo_core.formats.text import Document

@@ -3,11 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from phylo_core.data.alignment import describe_sites
 from phylo_core.formats.partitions import read_partitions
-from phylo_core.formats.site_sets import SiteSets, describe
+from phylo_core.formats.site_sets import SiteSets
 from phylo_core.formats.text import Document
 from tests.phylo_core.formats.samples import refusal
-from treesweep.inputs import load_alignment
+from treesweep.inputs.sources import load_alignment
 
 SETS = "#nexus\nbegin sets;\ncharset a = 1-4;\ncharset b = 5-.;\n"
 A, B = [1, 2, 3, 4], [5, 6]
@@ -89,4 +90,4 @@ def test_ranges_give_their_union_and_are_described_again(ranges):
     assert (
         sets.parse(" ".join(f"{low}-{low + span}\\{step}" for low, span, step in ranges)).tolist() == expected
     )
-    assert sets.parse(describe(np.array(expected), most=60)).tolist() == expected
+    assert sets.parse(describe_sites(np.array(expected), most=60)).tolist() == expected

@@ -12,7 +12,7 @@ from phylo_core.formats.names import quote
 from phylo_core.formats.newick import parse_newick, write_newick
 from tests.phylo_core.formats.samples import nexus, read, read_trees, spelled
 from tests.phylo_core.strategies import awkward_names, named_branches, sequence_sets, trees
-from treesweep.inputs import load_alignment
+from treesweep.inputs.sources import load_alignment
 
 widths = st.integers(3, 50)
 unquoted_names = awkward_names.filter(lambda name: name[0] not in "'\"")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import treesweep
-from cluster.storage import open_folder
+from cluster.checkpoint.storage import open_folder
 from phylo_core.errors import InputError
 from tests.findings import concluded, random_findings
 from tests.support import run_command
@@ -53,10 +53,10 @@ def test_ids_are_places_in_the_input(run):
 def test_a_folder_of_other_settings_is_kept_unless_forced(run, tmp_path):
     first = treesweep.test(run, tmp_path, replicates=0)
     assert str(treesweep.test(run, tmp_path, replicates=0)) == str(first)
-    refused = run_command("test", run, "-o", tmp_path, "--replicates", 100)
+    refused = run_command("test", run, "-o", tmp_path, "--replicates", 100, "--seed", 2)
     assert refused.returncode == 2
-    assert "replicates was 0 and is now 100" in refused.stderr
-    assert treesweep.test(run, tmp_path, replicates=100, force=True).questions.replicates == 100
+    assert "seed was 1 and is now 2" in refused.stderr
+    assert treesweep.test(run, tmp_path, replicates=100, seed=2, force=True).questions.seed == 2
 
 
 def test_bad_input_gets_one_line_and_no_folder(run, tmp_path):

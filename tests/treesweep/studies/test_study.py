@@ -10,14 +10,12 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest
 
 import treesweep
-from phylo_core.alignment import Alignment
-from phylo_core.joining import neighbour_joining, upgma
-from search.protocol import Batch
+from phylo_core.data.alignment import Alignment
+from phylo_core.trees.joining import join_closest, neighbour_joining, upgma
 from tests.support import EXAMPLES, run_command
-from treesweep.studies.joining import join_all
 from treesweep.studies.plan import build_plan, read_plan
-from treesweep.studies.results import wilson
-from treesweep.studies.trials import draw, run_batch
+from treesweep.studies.shares import wilson
+from treesweep.studies.trials import RunReplicates, draw
 
 FOUR = "(a:.05,b:.4,(c:.05,d:.4):.05);"
 METHODS = {
@@ -41,7 +39,9 @@ def alignments(study):
 def test_joining_many_matrices_is_joining_each(taxa, clock, seed):
     matrices = np.triu(np.random.default_rng(seed).random((3, taxa, taxa)), 1)
     matrices, names = matrices + matrices.swapaxes(1, 2), tuple("abcdefghi"[:taxa])
-    for matrix, tree in zip(matrices, join_all(matrices, upgma=clock).trees(names, rooted=True), strict=True):
+    for matrix, tree in zip(
+        matrices, join_closest(matrices, clock=clock).trees(names, rooted=True), strict=True
+    ):
         tree, expected = (
             (tree, upgma(names, matrix)) if clock else (tree.unrooted(), neighbour_joining(names, matrix))
         )
@@ -145,8 +145,8 @@ def test_large_trees_fitted_models_and_rooted_methods():
 
 def test_sums_do_not_depend_on_batches():
     plan = build_plan(json.dumps(STUDY | {"replicates": 3, "sites": [50, 60, 70]}))
-    apart = [run_batch(plan, Batch(unit, unit + 1, None, None))[0] for unit in (2, 1, 0)]
-    assert np.array(run_batch(plan, Batch(0, 3, None, None))).tobytes() == np.array(apart[::-1]).tobytes()
+    apart = [RunReplicates().run(plan, range(unit, unit + 1))[0] for unit in (2, 1, 0)]
+    assert np.array(RunReplicates().run(plan, range(3))).tobytes() == np.array(apart[::-1]).tobytes()
 
 
 def test_files_do_not_depend_on_the_workers_and_keep_names_as_text(tmp_path):

@@ -1,0 +1,66 @@
+"""Typed values as the journal holds them: by position, so that no stored record knows a Python name."""
+
+import hashlib
+import types
+import typing
+from dataclasses import fields, is_dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cluster import wire
+from cluster.wire import Message
+
+
+def flatten(value: object) -> Message:
+    """Replace each dataclass by the tuple of its fields."""
+    if is_dataclass(value):
+        return tuple(flatten(getattr(value, field.name)) for field in fields(value))
+    return tuple(map(flatten, value)) if isinstance(value, tuple) else value
+
+
+def rebuild(kind: Any, flat: Message) -> Any:
+    """Undo `flatten`, given the value's type. A union may only be of one type and None."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if flat is None:
+        return None
+    if origin in (types.UnionType, typing.Union):
+        return rebuild(arguments[0], flat)
+    if origin is tuple:
+        kinds = [arguments[0]] * len(flat) if arguments[-1] is Ellipsis else arguments
+        return tuple(rebuild(own, item) for own, item in zip(kinds, flat, strict=True))
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(*(rebuild(own, item) for own, item in zip(_field_types(kind), flat, strict=True)))
+    return flat
+
+
+def digest(value: object) -> str:
+    """Hash a value. Real numbers count in single precision, since their last bits vary with the CPU."""
+    sha = hashlib.blake2b(digest_size=16)
+    pending = [flatten(value)]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, tuple):
+            sha.update(b"(%d" % len(item))
+            pending += item
+        elif isinstance(item, np.ndarray | float):
+            array = np.asarray(item)
+            array = np.ascontiguousarray(array, np.float32 if array.dtype.kind == "f" else None)
+            sha.update(f"[{array.dtype}{array.shape}".encode())
+            sha.update(array.ravel().data)
+        else:
+            sha.update(wire.encode(item))
+    return sha.hexdigest()
+
+
+@cache
+def result_type(task: type) -> Any:
+    """Return what a class of task is declared to return."""
+    return typing.get_type_hints(task.run)["return"]  # type: ignore[attr-defined]
+
+
+@cache
+def _field_types(kind: type) -> list[Any]:
+    hints = typing.get_type_hints(kind)
+    return [hints[field.name] for field in fields(kind)]

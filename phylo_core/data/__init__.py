@@ -1,0 +1,1 @@
+"""Alphabets, alignments, their site patterns, and what is awkward about them."""

@@ -1,0 +1,1 @@
+"""The likelihood of trees, the fitting of models, and ancestral states."""

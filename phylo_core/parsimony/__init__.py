@@ -1,0 +1,1 @@
+"""Parsimony: its costs, its scores, and where it puts the changes."""

@@ -1,0 +1,90 @@
+"""The data of an analysis: partitions, each with its own alphabet, patterns and model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from phylo_core.arrays import Floats, Ints
+from phylo_core.data.patterns import Patterns
+from phylo_core.models import Model, Models
+from phylo_core.trees.joining import rough_distances
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    name: str
+    patterns: Patterns
+    model: Model
+    columns: Ints
+    """The alignment's column of each of its sites, from 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Partitions of the same taxa. An array over patterns lists the partitions' one after another."""
+
+    partitions: tuple[Partition, ...]
+
+    @classmethod
+    def of(cls, patterns: Patterns, model: Model) -> "Dataset":
+        """Return data that have a single partition."""
+        return cls((Partition("all", patterns, model, np.arange(len(patterns.site_patterns))),))
+
+    def __len__(self) -> int:
+        """The number of patterns."""
+        return self.bounds[-1]
+
+    @property
+    def taxa(self) -> tuple[str, ...]:
+        return self.partitions[0].patterns.taxa
+
+    @property
+    def patterns(self) -> tuple[Patterns, ...]:
+        return tuple(partition.patterns for partition in self.partitions)
+
+    @property
+    def models(self) -> Models:
+        return tuple(partition.model for partition in self.partitions)
+
+    @property
+    def partition_names(self) -> tuple[str, ...]:
+        return tuple(partition.name for partition in self.partitions)
+
+    @cached_property
+    def bounds(self) -> tuple[int, ...]:
+        """Partition k owns the patterns from `bounds[k]` up to `bounds[k + 1]`."""
+        return tuple(accumulate(map(len, self.patterns), initial=0))
+
+    @property
+    def slices(self) -> list[slice]:
+        return [slice(start, stop) for start, stop in pairwise(self.bounds)]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.concatenate([patterns.weights for patterns in self.patterns])
+
+    @property
+    def sites(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
+    def site_patterns(self) -> Ints:
+        """The pattern of each site, in the alignment's order."""
+        own = [
+            first + patterns.site_patterns
+            for first, patterns in zip(self.bounds, self.patterns, strict=False)
+        ]
+        columns = np.concatenate([partition.columns for partition in self.partitions])
+        return np.concatenate(own)[np.argsort(columns, kind="stable")]
+
+    @cached_property
+    def distances(self) -> Floats:
+        """Rough distances between the taxa, to start from."""
+        return rough_distances(self.patterns)
+
+    def with_models(self, models: Sequence[Model]) -> "Dataset":
+        pairs = zip(self.partitions, models, strict=True)
+        return Dataset(tuple(replace(partition, model=model) for partition, model in pairs))

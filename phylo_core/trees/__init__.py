@@ -1,0 +1,1 @@
+"""Trees, batches of trees, their splits, and trees from distances."""

@@ -1,0 +1,1 @@
+"""The phases that fit branch lengths and models."""

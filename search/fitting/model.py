@@ -1,0 +1,105 @@
+"""The phases that fit the model's parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phylo_core.arrays import Floats
+from phylo_core.likelihood.estimation import Estimate, estimate
+from phylo_core.models.parameters import Coordinates, free_parameters
+from phylo_core.partitions import Dataset
+from phylo_core.trees.batch import TreeBatch
+from phylo_core.trees.joining import starting_tree
+from search.fitting.lengths import fit_trees
+from search.problem import Problem
+from search.tasks import Task
+from search.workers import LikelihoodCriterion, TupleTask, WorkerData
+
+_LABEL = "Fitting the model"
+
+
+def has_free_parameters(problem: Problem) -> bool:
+    return not problem.costs and any(map(free_parameters, problem.data.models))
+
+
+def fit_starting_tree(problem: Problem) -> Problem:
+    """Fit the model and the branch lengths of a quick tree, from which other trees take their start."""
+    tree = starting_tree(problem.taxa, problem.data.distances, rooted=problem.rooted)
+    problem, fitted = refit_model(problem.starting_from(tree), tree)
+    if fitted is None:
+        scored = fit_trees(problem, _LABEL, tree)
+        fitted = scored.batch if np.isfinite(scored.scores[0]) else tree
+    return problem.starting_from(fitted)
+
+
+def refit_model(problem: Problem, tree: TreeBatch) -> tuple[Problem, TreeBatch | None]:
+    """Fit the model on this tree. Returns the problem under that model, and the tree with its new lengths.
+
+    The tree is None if there was nothing to do: nothing is free, or the model was last fitted there.
+    """
+    fingerprint = int(tree.fingerprints(rooted=problem.rooted)[0])
+    if fingerprint == problem.fitted_on or not has_free_parameters(problem):
+        return problem, None
+    (fit,) = fit_models(problem, _LABEL, tree, restarts=problem.fitted_on is None)
+    return replace(problem.with_models(fit.models), fitted_on=fingerprint), fit.tree if np.isfinite(
+        fit.lnl
+    ) else tree
+
+
+def fit_models(
+    problem: Problem, label: str, batch: TreeBatch, *, restarts: bool = False
+) -> tuple[Estimate, ...]:
+    """Fit the free parameters anew on each tree."""
+    task = FitModels(problem.likelihood, problem.fixed_lengths, restarts)
+    return problem.run(label, task, batch, describe=problem.newick)
+
+
+@dataclass(frozen=True, eq=False)
+class FitModels(TupleTask[TreeBatch, Estimate]):
+    name = "fit-models"
+    criterion: LikelihoodCriterion
+    fixed_lengths: bool
+    restarts: bool
+
+    def run(self, data: WorkerData, items: TreeBatch) -> tuple[Estimate, ...]:
+        dataset, clock = data.dataset.with_models(self.criterion.models), self.criterion.clock
+        return tuple(
+            estimate(
+                dataset, items[[row]], clock=clock, fixed_lengths=self.fixed_lengths, restarts=self.restarts
+            )
+            for row in range(len(items))
+        )
+
+
+def own_pattern_values(problem: Problem, estimates: Sequence[Estimate]) -> Floats:
+    """Gather the log-likelihoods [tree, pattern], each tree under its own models."""
+    return problem.run(
+        "Gathering site log-likelihoods", OwnPatternValues(), tuple(estimates), journaled=False
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPatternValues(Task[WorkerData, tuple[Estimate, ...], Floats]):
+    name = "own-pattern-values"
+
+    def run(self, data: WorkerData, items: tuple[Estimate, ...]) -> Floats:
+        return self.merge(
+            [LikelihoodCriterion(fit.models).scorer(data.dataset).pattern_lnl(fit.tree) for fit in items]
+        )
+
+    def merge(self, results: Sequence[Floats]) -> Floats:
+        return np.concatenate(results)
+
+
+def estimates_at_bounds(data: Dataset) -> list[str]:
+    """Return a sentence for each group of parameters with an estimate at the end of its range."""
+    places: dict[str, list[str]] = {}
+    for partition in data.partitions:
+        for words in Coordinates(partition.model).at_bounds():
+            places.setdefault(words, []).append(partition.name)
+    return [
+        f"{words} is at the end of its range{' in ' + ', '.join(where) if len(data.partitions) > 1 else ''}, "
+        "so the data do not determine it or a simpler model fits as well."
+        for words, where in places.items()
+    ]

@@ -1,0 +1,1 @@
+"""The tests on the trees that a search has found."""

@@ -1,0 +1,1 @@
+"""The topologies that a search may visit, and the moves between them."""

@@ -1,0 +1,120 @@
+"""Scores a subtree on many branches of many trees, and grows trees by a beam of such steps."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phylo_core.arrays import Floats, Ints
+from phylo_core.scoring import VERY_LOOSE, Scorer, Tolerance
+from phylo_core.trees.batch import ScoredTrees, TreeBatch
+from search.problem import Problem
+from search.space.moves import Pruned
+from search.space.topologies import Space, Step
+from search.tasks import Task
+from search.top_k import KeyedTrees, contenders, merge_top
+from search.workers import Criterion, WorkerData
+
+FEW_STEPS = Tolerance(0.05, 3)
+"""For a cheap score: the likelihood after a few steps, plus what the next one promises."""
+
+_MOST_PHASES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Insertions:
+    """The cheap `scores` of each base tree with each of its targets, in one flat row."""
+
+    scores: Floats
+    pruned: Pruned
+    lengths: Floats
+    """Those at the attachment, or of the whole tree if it was built."""
+
+    def trees(self, places: Ints) -> TreeBatch:
+        bases, subtrees, spares, targets = self.pruned
+        rows, lengths = places // targets.shape[1], self.lengths[places]
+        whole = lengths.shape[1] == bases.parents.shape[1]
+        grown = bases[rows].grafted(
+            subtrees[rows], spares[rows], targets.ravel()[places], None if whole else lengths
+        )
+        return TreeBatch(grown.parents, lengths) if whole else grown
+
+    def scored(self, places: Ints) -> ScoredTrees:
+        return ScoredTrees(self.trees(places), self.scores[places])
+
+
+def insert(scorer: Scorer, pruned: Pruned, tolerance: Tolerance, floor: float) -> Insertions:
+    """Score each base tree's subtree on each of its targets. A negative target scores -inf."""
+    bases, subtrees, _, targets = pruned
+    if scorer.places:
+        scores, lengths = scorer.place(bases, subtrees, targets, tolerance, floor)
+        return Insertions(scores.ravel(), pruned, lengths.reshape(-1, 3))
+    pendant = np.take_along_axis(bases.lengths, subtrees[:, None], axis=1) + np.zeros(targets.shape)
+    half = np.maximum(np.take_along_axis(bases.lengths, targets, axis=1) / 2, pendant / 20).ravel()
+    # Under a clock the subtree's branch follows from the heights, and a negative length says so.
+    starts = np.column_stack([half, half, -np.ones_like(half) if scorer.clock else pendant.ravel()])
+    scores, places = np.full(targets.size, -np.inf), np.flatnonzero(targets >= 0)
+    fitted = scorer.fit(Insertions(scores, pruned, starts).trees(places), tolerance, floor=floor)
+    lengths = np.zeros((targets.size, bases.parents.shape[1]))
+    scores[places], lengths[places] = fitted.scores, fitted.batch.lengths
+    return Insertions(scores, pruned, lengths)
+
+
+def take_step(scorer: Scorer, batch: TreeBatch, step: Step, floor: float = -math.inf) -> Insertions:
+    """Fit partial trees roughly, and score all that one more step makes of them."""
+    bases, ones = scorer.fit(batch, VERY_LOOSE).batch, np.ones(len(batch), np.int32)
+    pruned = Pruned(bases, ones * step.subtree, ones * step.spare, ones[:, None] * step.targets)
+    return insert(scorer, pruned, FEW_STEPS, floor)
+
+
+def beam_search(
+    problem: Problem, label: str, spaces: Sequence[Space], width: int, lengths: Floats
+) -> KeyedTrees:
+    """Build trees in each space, keeping the `width` best after each step.
+
+    Returns the trees with their cheap scores, best first within each space, which is their group. On
+    large trees the beam is cut only every few steps, between which each member takes its best step.
+    """
+    bases = ScoredTrees(TreeBatch.join([space.base(lengths) for space in spaces]), np.zeros(len(spaces)))
+    beam, steps = KeyedTrees.of(bases, np.arange(len(spaces)), np.arange(len(spaces))), len(spaces[0].steps)
+    stride = max(math.ceil(steps / _MOST_PHASES), 1)
+    for first in range(0, steps, stride):
+        task = ExtendBeam(problem.criterion, tuple(spaces), first, first + stride, width)
+        beam = problem.run(label, task, KeyedTrees.of(beam.trees, np.arange(len(beam)), beam.groups))
+        if not beam:
+            break
+    return beam
+
+
+@dataclass(frozen=True, eq=False)
+class ExtendBeam(Task[WorkerData, KeyedTrees, KeyedTrees]):
+    """Takes the steps from `first` up to `stop`."""
+
+    name = "extend-beam"
+    any_order = True
+    criterion: Criterion
+    spaces: tuple[Space, ...]
+    first: int
+    stop: int
+    width: int
+
+    def run(self, data: WorkerData, items: KeyedTrees) -> KeyedTrees:
+        scorer, tables = data.scorer(self.criterion), []
+        for group in np.unique(items.groups):
+            *greedy, last = self.spaces[group].steps[self.first : self.stop]
+            members = items[items.groups == group]
+            batch = members.trees.batch
+            for step in greedy:
+                options, size = take_step(scorer, batch, step), len(step.targets)
+                batch = options.trees(
+                    np.arange(len(batch)) * size + options.scores.reshape(-1, size).argmax(axis=1)
+                )
+            options, size = take_step(scorer, batch, last), len(last.targets)
+            places = contenders(options.scores, self.width)
+            keys = members.keys[places // size] * size + places % size
+            tables.append(KeyedTrees.of(options.scored(places), keys, group))
+        return self.merge(tables)
+
+    def merge(self, results: Sequence[KeyedTrees]) -> KeyedTrees:
+        return merge_top(results, self.width)

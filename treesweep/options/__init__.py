@@ -1,0 +1,1 @@
+"""The options of every command. Nothing here loads NumPy, so that `--help` is quick."""

@@ -1,0 +1,247 @@
+"""The options of each command. Those without a default, and `output`, may be given by position."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from treesweep.options import checks
+from treesweep.options.declaration import Option, Options, Role
+from treesweep.options.groups import (
+    BRANCH_TESTS,
+    AlignmentFile,
+    Clock,
+    Constraint,
+    DataOptions,
+    Force,
+    MethodName,
+    ModelOptions,
+    OutputFolder,
+    Partitions,
+    RunFolder,
+    RunOptions,
+    Seed,
+    TestOptions,
+    count,
+    file,
+    keep_option,
+    model_option,
+    output_option,
+    switch,
+)
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from phylo_core.formats.text import Source
+    from treesweep.inputs.sources import TreeSource
+    from treesweep.results.result import Result
+
+CRITERIA = ("fitch", "sankoff", "dynamic", "camin-sokal")
+_KEEP = keep_option("How many of the best trees are refitted, tested and written.")
+_MODEL_LIST = ("MODEL", list[str], checks.texts, Role.IDENTITY, ("-m", "--model"))
+
+
+@dataclass(frozen=True)
+class SearchOptions(ModelOptions, TestOptions, RunOptions):
+    """Find the best trees, and test which the data reject."""
+
+    alignment: AlignmentFile
+    output: RunFolder = None
+    _: KW_ONLY
+    method: MethodName = "auto"
+    constraint: Constraint = None
+    collapse_below: Annotated[
+        float | str | None,
+        Option("First open the constraint's branches with less support.", "SUPPORT", role=Role.READING),
+    ] = None
+    keep: Annotated[int | str, _KEEP] = 100
+    screen: Annotated[
+        bool, switch("Fit in full only the trees that could be kept.", "--screen/--no-screen")
+    ] = True
+    starts: Annotated[int | None, count("Starts of a stepwise search. Default: 3, or 2 for large data.")] = (
+        None
+    )
+    beam: Annotated[int, count("Trees kept at each step of adding taxa.")] = 3
+    dry_run: Annotated[
+        bool, switch("Only count the topologies and estimate the time.", role=Role.EXECUTION)
+    ] = False
+    branch_tests: Annotated[bool, BRANCH_TESTS] = False
+
+
+@dataclass(frozen=True)
+class EvaluateOptions(ModelOptions, TestOptions, RunOptions):
+    """Fit your own trees, and test which of them the data reject."""
+
+    alignment: AlignmentFile
+    trees: Annotated["TreeSource", file("Newick or NEXUS file. Polytomies are allowed.", "TREES")]
+    output: RunFolder = None
+    _: KW_ONLY
+    fixed_lengths: Annotated[bool, switch("Use the trees' own branch lengths.")] = False
+    keep: Annotated[int | str, _KEEP] = "all"
+    branch_tests: Annotated[bool | None, BRANCH_TESTS] = None
+
+
+@dataclass(frozen=True)
+class SiteTestOptions(TestOptions, RunOptions):
+    """Test trees from their site log-likelihoods, with no refitting."""
+
+    source: Annotated[
+        "Source | Result | ArrayLike",
+        file(
+            "Site log-likelihoods from IQ-TREE, RAxML-NG or TREE-PUZZLE, or a finished run folder.",
+            "SITE_LNL_FILE",
+        ),
+    ]
+    output: RunFolder = None
+    _: KW_ONLY
+    trees: Annotated[
+        "TreeSource | None", file("The file's trees, in its order, for supports and --clade.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class CheckOptions(DataOptions):
+    """Read an alignment, summarise it and name anything awkward."""
+
+    alignment: AlignmentFile
+    _: KW_ONLY
+    partitions: Partitions = None
+
+
+@dataclass(frozen=True)
+class ModelsOptions(DataOptions, RunOptions):
+    """Rank substitution models by AIC, AICc and BIC."""
+
+    alignment: AlignmentFile
+    output: OutputFolder = None
+    _: KW_ONLY
+    candidates: Annotated[
+        str | Iterable[str] | None,
+        Option("A candidate. Repeatable. Default: the usual models.", *_MODEL_LIST),
+    ] = None
+    tree: Annotated["TreeSource | None", file("Fit on this tree. Default: neighbour joining's.", "TREE")] = (
+        None
+    )
+    adequacy: Annotated[
+        int, count("Run Goldman's test of the winner with N simulations, such as 200.", 0)
+    ] = 0
+    clock: Clock = False
+    partitions: Partitions = None
+    seed: Seed = 1
+
+
+@dataclass(frozen=True)
+class AncestorsOptions(DataOptions):
+    """Reconstruct the states at a tree's interior nodes."""
+
+    alignment: AlignmentFile
+    tree: Annotated["TreeSource", file("One tree: a file or Newick text.", "TREE")]
+    output: OutputFolder = None
+    _: KW_ONLY
+    model: Annotated[str | None, model_option("Default: GTR+F+G4 for DNA, LG+G4 for protein.")] = None
+    partitions: Partitions = None
+    clock: Clock = False
+    fixed_lengths: Annotated[bool, switch("Keep the tree's branch lengths, and its root.")] = False
+    force: Force = False
+
+
+@dataclass(frozen=True)
+class DistancesOptions(DataOptions):
+    """Measure distances, join them into trees, and test branches."""
+
+    alignment: AlignmentFile
+    output: OutputFolder = None
+    _: KW_ONLY
+    distance: Annotated[
+        str | None,
+        Option(
+            "Default: JC, or ML with -m.", "p|JC|K80|F84|ML", check=checks.text, flags=("-d", "--distance")
+        ),
+    ] = None
+    gamma: Annotated[
+        float | None, Option("Gamma rates over sites, for JC, K80 and F84.", "SHAPE", float, checks.number)
+    ] = None
+    ratio: Annotated[
+        float | None,
+        Option(
+            "Preset transitions per transversion. Default: estimated for each pair.",
+            "R",
+            float,
+            checks.number,
+        ),
+    ] = None
+    model: Annotated[str | None, model_option("The model of the ML distance.")] = None
+    partitions: Partitions = None
+    tree: Annotated["TreeSource | None", file("Test this tree's branches, not the NJ tree's.", "TREE")] = None
+    force: Force = False
+
+
+@dataclass(frozen=True)
+class ParsimonyOptions(DataOptions, RunOptions):
+    """Find the trees that need the fewest changes."""
+
+    alignment: AlignmentFile
+    output: OutputFolder = None
+    _: KW_ONLY
+    criterion: Annotated[
+        str | None, Option("Default: fitch, or sankoff with --costs.", "|".join(CRITERIA), check=checks.text)
+    ] = None
+    costs: Annotated[
+        "Source | float | ArrayLike | None",
+        file("The cost of a transversion, or a matrix of costs.", "N|FILE"),
+    ] = None
+    method: MethodName = "auto"
+    constraint: Constraint = None
+    trees: Annotated["TreeSource | None", file("Score these trees, with no search.")] = None
+    keep: Annotated[
+        int | str | None, keep_option("How many trees to write. Default: 100, or all of --trees.")
+    ] = None
+    seed: Seed = 1
+
+
+@dataclass(frozen=True)
+class SimulateOptions(Options):
+    """Simulate sequences on a tree."""
+
+    tree: Annotated["TreeSource", file("A tree with branch lengths: a file or Newick text.", "TREE")]
+    output: Annotated[
+        str | Path | None, output_option("The FASTA file. Default: standard output.", "FILE")
+    ] = None
+    _: KW_ONLY
+    model: Annotated[str, model_option("With all its values, such as 'K80{4}+G4{0.5}'.")] = "JC"
+    sites: Annotated[int, count("The length of the sequences.")] = 1000
+    continuous_gamma: Annotated[
+        bool, switch("Draw each site's rate from the gamma, not from its classes.")
+    ] = False
+    states: Annotated[int | None, count("The number of states of Mk. Default: 2.", 2, 32)] = None
+    seed: Seed = 1
+    force: Force = False
+
+
+@dataclass(frozen=True)
+class StudyOptions(RunOptions):
+    """Find by simulation how often each method recovers a known tree."""
+
+    source: Annotated[
+        "Source | Mapping[str, Any]",
+        file("A TOML file of true trees, generating models and methods.", "STUDY"),
+    ]
+    output: OutputFolder = None
+    _: KW_ONLY
+    replicates: Annotated[int | None, count("Replicates of each condition. Default: the file's.")] = None
+    seed: Annotated[int | None, count("The random seed. Default: the file's.", 0)] = None
+
+
+COMMANDS: dict[str, type[Options]] = {
+    "search": SearchOptions,
+    "evaluate": EvaluateOptions,
+    "test": SiteTestOptions,
+    "check": CheckOptions,
+    "models": ModelsOptions,
+    "ancestors": AncestorsOptions,
+    "distances": DistancesOptions,
+    "parsimony": ParsimonyOptions,
+    "simulate": SimulateOptions,
+    "study": StudyOptions,
+}

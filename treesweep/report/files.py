@@ -1,0 +1,108 @@
+"""The files of a run folder."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from cluster.checkpoint.storage import Folder
+from phylo_core.arrays import Bools, Floats
+from phylo_core.formats.newick import write_newick
+from phylo_core.formats.sitelh import SIZE_LIMIT, sitelh_bytes, sitelh_lines
+from search.inference.assess import RESAMPLED_COLUMNS
+from treesweep.report.cells import number, text_cell
+from treesweep.report.page import report
+from treesweep.report.record import record
+from treesweep.report.sentences import support_labels
+from treesweep.results.records import record_text
+from treesweep.results.result import Result
+
+_PARTIAL_COMMENT = "[partial result: the run stopped early]"
+
+
+def write_files(result: Result, folder: Folder, *, sitelh: bool = False) -> None:
+    """Write every file that the result has, and remove those of an earlier attempt that it has not."""
+    mark = _PARTIAL_COMMENT if result.partial else ""
+    labels = support_labels(result)
+    contents: dict[str, Iterable[bytes] | None] = {
+        "best.nwk": _line(mark + result.best) if result.trees else None,
+        "support.nwk": _line(write_newick(result.trees[0], labels=labels)) if labels else None,
+        "consensus.nwk": _line(result.consensus) if result.consensus else None,
+        "trees.tsv": _tsv(_tree_columns(result)),
+        "details.tsv": _tsv(_detail_columns(result)) if result.assessment else None,
+        "sites.sitelh": _sitelh(result) if sitelh or _sitelh_is_small(result) else None,
+        "report.html": _line(report(result)),
+        "result.json": [record_text(record(result), indent=2).encode()],
+    }
+    for name, pieces in contents.items():
+        if pieces is not None:
+            with folder.open(name, "wb") as stream:
+                stream.writelines(pieces)
+        elif folder.exists(name):
+            folder.remove(name)
+
+
+def _sitelh_is_small(result: Result) -> bool:
+    return sitelh_bytes(len(result.ids), len(result.sites.site_patterns)) <= SIZE_LIMIT
+
+
+def _sitelh(result: Result) -> Iterator[bytes]:
+    # The layout has no comments, so the names are the only place for the mark.
+    prefix = "Partial" if result.partial else "Tree"
+    return sitelh_lines(result.pattern_lnl, result.sites.site_patterns, prefix=prefix)
+
+
+def _line(text: str) -> list[bytes]:
+    return [(text + "\n").encode(errors="backslashreplace")]
+
+
+def _tsv(columns: dict[str, Iterable[str]]) -> Iterator[bytes]:
+    for cells in chain[Iterable[str]]([columns], zip(*columns.values(), strict=True)):
+        yield ("\t".join(cells) + "\n").encode()
+
+
+def _tree_columns(result: Result) -> dict[str, Iterable[str]]:
+    trees = len(result.ids)
+    columns = {
+        **_key_columns(result),
+        "lnl": _numbers(result.lnl, ".6f"),
+        "delta": _numbers(result.delta, ".6f"),
+        "se": _numbers(result.se, ".6f"),
+        "p_kh_normal": _numbers(result.p_kh_normal, ".6g"),
+        "in_mcb": _flags(result.in_mcb, trees),
+        "in_smcb": _flags(result.in_smcb, trees),
+        **{name: _numbers(getattr(result, name), ".6g") for name in RESAMPLED_COLUMNS},
+        "newick": _texts(result.newick) if result.trees else ["NA"] * trees,
+    }
+    return columns | {"partial": ["true"] * trees} if result.partial else columns
+
+
+def _detail_columns(result: Result) -> dict[str, Iterable[str]]:
+    assessment, ids = result.assessment, result.ids
+    assert assessment is not None
+    models: Sequence[str] = result.findings.tree_models or ["NA"] * len(ids)
+    has_twin = np.bincount(assessment.twin_of) > 1
+    return {
+        **_key_columns(result),
+        "in_set": _flags(assessment.in_set, len(ids)),
+        "twin_group": _texts(ids[first] if has_twin[first] else "NA" for first in assessment.twin_of),
+        "mcb_lower": _numbers(assessment.comparisons.lower, ".6g"),
+        "mcb_upper": _numbers(assessment.comparisons.upper, ".6g"),
+        "model": _texts(models),
+    }
+
+
+def _key_columns(result: Result) -> dict[str, Iterable[str]]:
+    return {"rank": map(str, result.rank.tolist()), "id": _texts(result.ids)}
+
+
+def _numbers(values: Floats, layout: str) -> Iterable[str]:
+    return (number(value, layout) for value in values.tolist())
+
+
+def _flags(values: Bools | None, trees: int) -> Iterable[str]:
+    return ["NA"] * trees if values is None else ("true" if value else "false" for value in values.tolist())
+
+
+def _texts(values: Iterable[str]) -> Iterable[str]:
+    return map(text_cell, values)

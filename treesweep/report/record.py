@@ -1,0 +1,69 @@
+"""The content of result.json."""
+
+from typing import Any
+
+from treesweep.report import sentences
+from treesweep.results.result import Result
+
+
+def record(result: Result) -> dict[str, Any]:
+    findings, questions, mcb = result.findings, result.questions, result.mcb
+    return {
+        "partial": result.partial,
+        "answer": sentences.answer(result),
+        "method": findings.method,
+        "model": result.model or None,
+        "rooted": findings.rooted,
+        "sites": round(result.sites.count),
+        "patterns": len(result.sites.weights),
+        "topologies": result.topologies,
+        "fitted": findings.fitted,
+        "kept": len(result.ids),
+        "sampled": len(findings.sample.lnl) if findings.sample else 0,
+        "screening": findings.screening,
+        "best": {"id": result.ids[0], "lnl": result.lnl[0], "newick": result.best or None},
+        "alpha": questions.alpha,
+        "replicates": questions.replicates,
+        "seed": questions.seed,
+        "confidence_set": _confidence_set(result),
+        "twins": result.twins,
+        "homogeneity": result.homogeneity,
+        "mcb": {"u": mcb.u, "z": mcb.z, "d": mcb.d} if mcb else None,
+        "supports": [{"taxa": split.taxa, "bp": split.bp, "p_au": split.p_au} for split in result.supports],
+        "clades": result.clades,
+        "contrasts": result.contrasts,
+        "partitions": _partitions(result),
+        "levels": findings.levels,
+        "branches": findings.branches,
+        "clock": findings.clock,
+        "histogram": findings.histogram,
+        "scope": sentences.scope(result),
+        "warnings": sentences.warnings(result) + ([sentences.BRANCH_WARNING] if findings.branches else []),
+        "notes": result.notes,
+        "run": result.run,
+    }
+
+
+def _confidence_set(result: Result) -> dict[str, object] | None:
+    if result.assessment is None:
+        return None
+    return {
+        "test": "au" if result.questions.replicates else "smcb",
+        "size": len(ids := result.confidence_set),
+        "cut_short": result.cut_short,
+        "consensus": result.consensus or None,
+        "ids": ids,
+    }
+
+
+def _partitions(result: Result) -> list[dict[str, object]]:
+    support = result.assessment.partitions if result.assessment else None
+    if support is None:
+        return []
+    ids, sites = [result.ids[row] for row in support.rows], result.sites
+    return [
+        {"name": name, "sites": round(sites.weights[own].sum()), "ids": ids, "lead": lead, "se": se}
+        for name, own, lead, se in zip(
+            sites.partition_names, sites.slices, support.lead.T, support.se.T, strict=True
+        )
+    ]

@@ -1,0 +1,198 @@
+"""What a search, an evaluation or a test returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phylo_core.arrays import Bools, Floats, Ints
+from phylo_core.formats.newick import write_newick
+from phylo_core.stats.normal import ChiSquare, Comparisons
+from phylo_core.stats.sites import Sites
+from phylo_core.trees.tree import Tree
+from search.findings import Findings
+from search.inference.answers import Assessment, CladeAnswer, ContrastAnswer, Support
+from search.inference.questions import Questions
+from treesweep.results.printing import Printable, rendered
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Printable):
+    """The kept trees, best first, and the tests on them. `print(result)` gives the summary.
+
+    Each column of trees.tsv is an attribute, with NaN where the file says NA. A partial run is not tested,
+    so what only a test can give is None or empty.
+    """
+
+    _summary = "summary:summary"
+
+    findings: Findings
+    sites: Sites
+    questions: Questions
+    assessment: Assessment | None
+    run: dict[str, Any]
+    folder: str | None = None
+    """Where the files are, if any were written."""
+
+    @property
+    def trees(self) -> tuple[Tree, ...]:
+        """Empty if only site log-likelihoods were given."""
+        return self.findings.kept.trees
+
+    @cached_property
+    def newick(self) -> tuple[str, ...]:
+        return tuple(map(write_newick, self.trees))
+
+    @property
+    def best(self) -> str:
+        """The best tree in Newick, or "" if only site log-likelihoods were given."""
+        return write_newick(self.trees[0]) if self.trees else ""
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return self.findings.ids
+
+    @property
+    def model(self) -> str:
+        return self.findings.model
+
+    @property
+    def topologies(self) -> int:
+        """How many were scored."""
+        return self.findings.topologies
+
+    @property
+    def partial(self) -> str | None:
+        """Why the run stopped early, if it did."""
+        return self.findings.partial
+
+    @property
+    def pattern_lnl(self) -> Floats:
+        """`[tree, pattern]`. `sites.weights` counts each pattern's sites."""
+        return self.findings.kept.pattern_lnl
+
+    @property
+    def site_lnl(self) -> Floats:
+        """`[tree, site]`, expanded from the patterns at each use."""
+        return self.pattern_lnl[:, self.sites.site_patterns]
+
+    @property
+    def rank(self) -> Ints:
+        return np.arange(1, len(self.ids) + 1)
+
+    @property
+    def lnl(self) -> Floats:
+        return self.findings.kept.lnl
+
+    @property
+    def delta(self) -> Floats:
+        delta: Floats = np.maximum(self.lnl[0] - self.lnl, 0)
+        return delta
+
+    @property
+    def se(self) -> Floats:
+        return self._tested("se")
+
+    @property
+    def p_kh_normal(self) -> Floats:
+        return self._tested("p_kh_normal")
+
+    @property
+    def in_mcb(self) -> Bools | None:
+        return self.mcb.candidates if self.mcb else None
+
+    @property
+    def in_smcb(self) -> Bools | None:
+        return self.mcb.studentised_candidates if self.mcb else None
+
+    @property
+    def bp(self) -> Floats:
+        return self._tested("bp")
+
+    @property
+    def p_kh(self) -> Floats:
+        return self._tested("p_kh")
+
+    @property
+    def p_sh(self) -> Floats:
+        return self._tested("p_sh")
+
+    @property
+    def p_wkh(self) -> Floats:
+        return self._tested("p_wkh")
+
+    @property
+    def p_wsh(self) -> Floats:
+        return self._tested("p_wsh")
+
+    @property
+    def elw(self) -> Floats:
+        return self._tested("elw")
+
+    @property
+    def p_au(self) -> Floats:
+        return self._tested("p_au")
+
+    @property
+    def confidence_set(self) -> tuple[str, ...]:
+        """The ids of the trees that AU does not reject; without replicates, of those `in_smcb`."""
+        rows = np.flatnonzero(self.assessment.in_set).tolist() if self.assessment else []
+        return tuple(self.ids[row] for row in rows)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether trees that were not kept may belong in the confidence set."""
+        return self.assessment is not None and self.assessment.cut_short
+
+    @property
+    def consensus(self) -> str:
+        """The strict consensus of the confidence set in Newick, or "" if there is none."""
+        tree = self.assessment.consensus if self.assessment else None
+        return write_newick(tree, lengths=False) if tree else ""
+
+    @cached_property
+    def twins(self) -> tuple[tuple[str, ...], ...]:
+        """The ids in each group of two or more twins."""
+        groups: dict[int, list[str]] = {}
+        for row, first in enumerate(self.assessment.twin_of.tolist() if self.assessment else []):
+            groups.setdefault(first, []).append(self.ids[row])
+        return tuple(tuple(group) for group in groups.values() if len(group) > 1)
+
+    @property
+    def homogeneity(self) -> ChiSquare | None:
+        return self.assessment.homogeneity if self.assessment else None
+
+    @property
+    def mcb(self) -> Comparisons | None:
+        return self.assessment.comparisons if self.assessment else None
+
+    @property
+    def supports(self) -> tuple[Support, ...]:
+        return self.assessment.supports if self.assessment else ()
+
+    @property
+    def clades(self) -> tuple[CladeAnswer, ...]:
+        return self.assessment.clades if self.assessment else ()
+
+    @property
+    def contrasts(self) -> tuple[ContrastAnswer, ...]:
+        return self.assessment.contrasts if self.assessment else ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.findings.notes + (self.assessment.notes if self.assessment else ())
+
+    def __repr__(self) -> str:
+        state = "partial" if self.partial else f"{len(self.confidence_set):,} in the confidence set"
+        return (
+            f"<Result of {self.findings.method}: {len(self.ids):,} of {self.topologies:,} topologies kept, "
+            f"best lnL {self.lnl[0]:.3f}, {state}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return str(rendered("page:notebook_view", self))
+
+    def _tested(self, name: str) -> Floats:
+        columns = self.assessment.columns if self.assessment else {}
+        return columns[name] if name in columns else np.full(len(self.ids), np.nan)

@@ -1,0 +1,1 @@
+"""Run folders: whose they are, how they are opened or resumed, and what is stored in them."""
