@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from phylo_core.arrays import Floats, Ints
+from phylo_core.tables import Table
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 
 
@@ -32,6 +35,55 @@ VERY_LOOSE = Tolerance(1.0, 30)
 """For a partial tree, whose lengths are only a start."""
 
 
+@dataclass(frozen=True, eq=False)
+class Cutoff:
+    """When to give up on a tree: once it clearly cannot reach the floor.
+
+    With rivals, it must also clearly trail one of them by more than `z` standard errors and the margin.
+    """
+
+    floor: float | Floats = -math.inf
+    """A fit may have one for each tree."""
+    rivals: TreeBatch | None = None
+    z: float = 0.0
+    margin: float = 0.0
+    among_siblings: bool = False
+    """Whether the best placement of a subtree is one more rival of its other placements."""
+
+
+NO_CUTOFF = Cutoff()
+
+
+@dataclass(frozen=True, eq=False)
+class Leads(Table):
+    """For each tree, the lead over it of its strongest rival, and the standard error of that lead.
+
+    The strongest is the one with the largest `delta` - z x `se`, or any that puts the tree beyond the cutoff.
+    Without rivals both are 0.
+    """
+
+    delta: Floats
+    se: Floats
+
+    @classmethod
+    def none(cls, count: int) -> "Leads":
+        return cls(np.zeros(count), np.zeros(count))
+
+    def excess(self, z: float) -> Floats:
+        """Return by how much each lead exceeds z standard errors."""
+        return self.delta - z * self.se
+
+
+@dataclass(frozen=True, eq=False)
+class Placements(Table):
+    """A row for each base tree and target."""
+
+    scores: Floats
+    leads: Leads
+    lengths: Floats
+    """Below the attachment, above it, and to the subtree; or all the tree's, if it had to be built."""
+
+
 class Scorer(Protocol):
     """A criterion: the likelihood under a model, or parsimony."""
 
@@ -47,9 +99,14 @@ class Scorer(Protocol):
         A tree is given up once it clearly cannot reach its `floor`.
         """
 
+    def fit_against(
+        self, batch: TreeBatch, tolerance: Tolerance, cutoff: Cutoff
+    ) -> tuple[ScoredTrees, Leads]:
+        """Fit trees, and say how far each trails the cutoff's rivals."""
+
     def place(
-        self, bases: TreeBatch, subtrees: Ints, targets: Ints, tolerance: Tolerance, floor: float
-    ) -> tuple[Floats, Floats]:
+        self, bases: TreeBatch, subtrees: Ints, targets: Ints, tolerance: Tolerance, cutoff: Cutoff
+    ) -> Placements:
         """See `Likelihood.place`."""
 
     def pattern_lnl(self, batch: TreeBatch) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
-from phylo_core.likelihood.likelihood import LONGEST
+from phylo_core.likelihood.layout import LONGEST
 from phylo_core.models import Models, format_models
 from phylo_core.scoring import MEDIUM, VERY_TIGHT, Tolerance
 from phylo_core.trees.batch import ScoredTrees, TreeBatch

@@ -4,7 +4,7 @@ import numpy as np
 
 from phylo_core.arrays import Floats
 from phylo_core.data.alphabet import Alphabet
-from phylo_core.likelihood.likelihood import chain_codes
+from phylo_core.likelihood.layout import chain_codes
 from phylo_core.models import Model, Models
 
 _GRID = np.linspace(np.log(1e-9), np.log(1e3), 97)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
-from phylo_core.likelihood.likelihood import chain_codes
+from phylo_core.likelihood.layout import chain_codes
 from phylo_core.models import Model
 from phylo_core.partitions import Dataset
 from phylo_core.trees.tree import Tree

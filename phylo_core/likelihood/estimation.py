@@ -1,20 +1,45 @@
-"""Fits the free parameters of models, together with one tree's branch lengths."""
+"""Fits the free parameters of models, together with one tree's branch lengths.
 
-from dataclasses import dataclass
-from itertools import pairwise
+A fit is a generator. It yields the point at which it needs each partition's gradient, and is sent those, so
+its caller decides where they are computed. `estimate` computes them in this thread.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from phylo_core.arrays import Floats
-from phylo_core.likelihood.likelihood import LONGEST, Likelihood
+from phylo_core.likelihood import kernel
+from phylo_core.likelihood.gradients import Gradient, add_gradients, gradient, pattern_spans
+from phylo_core.likelihood.layout import LONGEST, length_bounds
+from phylo_core.likelihood.likelihood import Likelihood
+from phylo_core.likelihood.newton import learned, newton_step, term_part
 from phylo_core.models import Models
-from phylo_core.models.parameters import Coordinates, drawn_in, other_starts, with_values
+from phylo_core.models.parameters import Coordinates
+from phylo_core.models.starts import drawn_in, other_starts, released, without_invariant_sites
 from phylo_core.partitions import Dataset
 from phylo_core.trees.batch import TreeBatch
 
-_NUDGE = 1e-6
 _LONGEST_STEP = 1.5
-_MAX_STEPS = 400
+_MAX_STEPS = 600
+_MOST_JOINT_BRANCHES = 600
+"""Beyond this, a matrix over all the branches is too large, and the model and the lengths take turns."""
+_OBSERVED = 0.4
+"""Roughly what share of the information in all the substitutions is left to be seen at the tips."""
+_SHRINKAGE = 0.98
+"""Products of slopes are singular if there are few patterns, so their correlations are shrunk."""
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    clock: bool = False
+    fixed_lengths: bool = False
+    restarts: bool = True
+    """Whether to try other starts too, as a first fit should."""
+    tolerance: float = 1e-6
+    """How far one partition's fit may fall short of its maximum. More are allowed more, up to 0.01 in all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,140 +49,267 @@ class Estimate:
     lnl: float
 
 
-def estimate(
-    data: Dataset,
-    tree: TreeBatch,
-    *,
-    clock: bool = False,
-    fixed_lengths: bool = False,
-    restarts: bool = True,
-    tolerance: float = 1e-5,
-) -> Estimate:
+@dataclass(frozen=True, eq=False)
+class Request:
+    models: Models
+    tree: TreeBatch
+    information: bool
+
+
+Fit = Generator[Request, Sequence[Gradient], Estimate]
+
+
+def estimate(data: Dataset, tree: TreeBatch, options: FitOptions | None = None) -> Estimate:
     """Maximise the likelihood of a batch of one tree, from the values that the models and the tree hold."""
-    models = data.models
-    tolerance *= len(models)  # each partition may fall this far short
-    others = [other_starts(model) if restarts else drawn_in(model) for model in models]
-    starts = [models]
+    fit = fit_steps(data, tree, options or FitOptions())
+    spans = list(map(pattern_spans, data.patterns, data.models))
+    try:
+        request = next(fit)
+        while True:
+            gradients = []
+            for patterns, model, own in zip(data.patterns, request.models, spans, strict=True):
+                parts = (gradient(patterns, model, request.tree, span, request.information) for span in own)
+                gradients.append(add_gradients(list(parts)))
+            request = fit.send(gradients)
+    except StopIteration as done:
+        result: Estimate = done.value
+        return result
+
+
+def fit_steps(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
+    """Climb from each start, and return the best."""
+    models, first, given = data.models, data.models, tree
+    # A special case is fitted first, so that the whole model can never end below it.
+    if options.restarts and (simpler := tuple(map(without_invariant_sites, models))) != models:
+        nested = yield from _climb(data.with_models(simpler), tree, options)
+        first, tree = tuple(map(released, models, nested.models)), nested.tree
+    best = yield from _climb(data.with_models(first), tree, options)
+    # A model that starts far off can drive the lengths to saturation, where nothing has a slope.
+    if options.restarts and not options.fixed_lengths and best.tree.lengths.max() > 0.99 * LONGEST:
+        held = yield from _climb(data, given, replace(options, fixed_lengths=True, tolerance=0.01))
+        other = yield from _climb(data.with_models(held.models), given, options)
+        best = other if other.lnl > best.lnl + options.tolerance else best
+    others = [other_starts(model) if options.restarts else drawn_in(model) for model in models]
     for k in range(max(map(len, others))):
-        starts.append(tuple(own[k] if own else model for model, own in zip(models, others, strict=True)))
-    fits = [
-        _Profile(data.with_models(start), clock, fixed_lengths).climb(tree, tolerance) for start in starts
-    ]
-    best = max(fits, key=lambda fit: fit.lnl)
-    return best if fixed_lengths else _with_mean_rate_one(data, best)
+        start = [own[k] if own else fitted for own, fitted in zip(others, best.models, strict=True)]
+        other = yield from _climb(data.with_models(start), best.tree, options)
+        best = other if other.lnl > best.lnl + options.tolerance else best
+    return best
 
 
-class _Profile:
-    """The likelihood as a function of the models' parameters, with the branch lengths at their best.
+def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
+    if options.fixed_lengths or (tree.parents >= 0).sum() <= _MOST_JOINT_BRANCHES:
+        return (yield from _JointFit(data, tree, options).climb())
+    fit = Estimate(data.models, tree, -np.inf)
+    while True:
+        fitted = Likelihood(data.with_models(fit.models), clock=options.clock).fit(fit.tree).batch
+        joint = _JointFit(data.with_models(fit.models), fitted, options, scale_only=True)
+        before, fit = fit, (yield from joint.climb())
+        if not fit.lnl > before.lnl + 100 * options.tolerance:
+            return fit
 
-    Its slope is the slope at fixed lengths. Partitions share no parameter, so one evaluation gives a
-    finite difference for a parameter of each.
-    """
 
-    def __init__(self, data: Dataset, clock: bool, fixed_lengths: bool) -> None:
-        self.data, self.clock, self.fixed_lengths = data, clock, fixed_lengths
-        self.parts = [Coordinates(model) for model in data.models]
-        self.edges = np.cumsum([0, *(len(part.start) for part in self.parts)])
-        self.start, self.low, self.high = (
-            np.concatenate([getattr(part, name) for part in self.parts]) for name in ("start", "low", "high")
+class _Lengths:
+    """A tree's lengths as a function of some variables: the kernel's, a common factor, or none."""
+
+    def __init__(self, tree: TreeBatch, sites: float, options: FitOptions, *, scale_only: bool) -> None:
+        self._tree, self.nodes, self._variables = tree, np.flatnonzero(tree.parents[0] >= 0), None
+        self.start = np.zeros(1 if scale_only else 0)
+        if not (options.fixed_lengths or scale_only):
+            module = kernel.load(kernel.chosen_path())
+            kind = module.Heights if options.clock else module.FreeLengths
+            self._variables = kind(
+                tree.parents[0].tolist(), tree.lengths[0].tolist(), length_bounds(module, sites)
+            )
+            self.start = np.array(self._variables.start)
+
+    def tree(self, point: Floats) -> TreeBatch:
+        return self._tree.with_lengths(self._lengths(point[None]))
+
+    def step_limits(self, point: Floats) -> tuple[Floats, Floats]:
+        if self._variables is None:
+            return -np.ones(len(point)), np.ones(len(point))
+        low, high = self._variables.step_limits(point.tolist())
+        return low, high
+
+    def jacobian(self, point: Floats) -> Floats:
+        """Return [variable, branch]. A length is at most quadratic in a variable, so three points give it."""
+        low, high = self.step_limits(point)
+        nudges = np.diag(1e-4 * np.where(high > -low, high, low))
+        here, near, far = (self._lengths(point + k * nudges)[:, self.nodes] for k in range(3))
+        return np.asarray((4 * near - 3 * here - far) / (2 * nudges.diagonal()[:, None]))
+
+    def _lengths(self, points: Floats) -> Floats:
+        if self._variables is None:
+            return np.asarray(self._tree.lengths * np.exp(points.sum(axis=1, keepdims=True)))
+        lengths = np.zeros((len(points), self._tree.lengths.shape[1]))
+        self._variables.to_lengths(np.ascontiguousarray(points), lengths)
+        return lengths
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    variables: Floats
+    estimate: Estimate
+    slopes: list[Floats]
+    """Of each partition, by the shared variables and then its own."""
+    informations: list[Floats]
+    """Likewise, or empty if they were not asked for."""
+
+
+class _JointFit:
+    """Moves the lengths and all the partitions' coordinates at once. A step is one pass over the data."""
+
+    def __init__(
+        self, data: Dataset, tree: TreeBatch, options: FitOptions, *, scale_only: bool = False
+    ) -> None:
+        self._options, self._lengths = options, _Lengths(tree, data.sites, options, scale_only=scale_only)
+        self._coordinates, self._shared = (
+            [Coordinates(model) for model in data.models],
+            len(self._lengths.start),
         )
+        edges = accumulate((len(own.start) for own in self._coordinates), initial=self._shared)
+        self._places = [slice(*pair) for pair in pairwise(edges)]
+        self._site_shares = np.array([patterns.sites for patterns in data.patterns]) / data.sites
+        # If every partition's rate is free, only their products with the lengths are determined. The rates
+        # are then made to average 1 over the sites. A rate is the last of its partition's coordinates.
+        all_free = all(model.partition_rate.free for model in data.models)
+        self._rates = np.array([own.stop - 1 for own in self._places if all_free], int)
 
-    def likelihood(self, point: Floats) -> Likelihood:
-        models = (
-            part.model(point[a:b]) for part, (a, b) in zip(self.parts, pairwise(self.edges), strict=True)
-        )
-        return Likelihood(self.data.with_models(tuple(models)), clock=self.clock)
-
-    def value(self, point: Floats, tree: TreeBatch) -> Estimate:
-        likelihood = self.likelihood(point)
-        if self.fixed_lengths:
-            return Estimate(likelihood.data.models, tree, float(likelihood.lnl(tree)[0]))
-        fitted = likelihood.fit(tree)
-        return Estimate(likelihood.data.models, fitted.batch, float(fitted.scores[0]))
-
-    def slope(self, point: Floats, at: Estimate) -> tuple[Floats, Floats]:
-        """Return the slope, and the products of the sites' scores, which estimate the information."""
-        sizes = np.diff(self.edges)
-        base = Likelihood(self.data.with_models(at.models)).pattern_lnl(at.tree)[0]
-        scores = np.empty((sizes.max(), len(base)))
-        for k in range(len(scores)):
-            nudged = point.copy()
-            nudged[self.edges[:-1][sizes > k] + k] += _NUDGE
-            scores[k] = (self.likelihood(nudged).pattern_lnl(at.tree)[0] - base) / _NUDGE
-        slope, products = np.empty(len(point)), np.zeros((len(point), len(point)))
-        for (a, b), own in zip(pairwise(self.edges), self.data.slices, strict=True):
-            weighted = scores[: b - a, own] * self.data.weights[own]
-            slope[a:b], products[a:b, a:b] = weighted.sum(axis=1), weighted @ scores[: b - a, own].T
-        return slope, products + np.diag(1e-3 * products.diagonal() + 1e-9)
-
-    def climb(self, tree: TreeBatch, tolerance: float) -> Estimate:
-        """Take projected BFGS steps. It ends only when fresh information also finds nothing to gain."""
-        point = self.start
-        at = self.value(point, tree)
-        if not len(point) or not np.isfinite(at.lnl):
-            return at
-        slope, information = self.slope(point, at)
-        products, settled = information, -np.inf
+    def climb(self) -> Fit:
+        """It ends only when fresh information, too, finds nothing to gain."""
+        start = np.concatenate([self._lengths.start, *(own.start for own in self._coordinates)])
+        at = yield from self._evaluate(start, information=True)
+        if not len(start) or not np.isfinite(at.estimate.lnl):
+            return at.estimate
+        tolerance = min(self._options.tolerance * len(self._places) ** 2, max(self._options.tolerance, 0.01))
+        informations, settled = at.informations, -np.inf
         for _ in range(_MAX_STEPS):
-            step = self.direction(point, slope, information)
-            moved = self.advance(point, step, slope, at) if slope @ step > tolerance else None
+            slope = self._slope(at)
+            step, gain = newton_step(informations, self._places, slope, *self._step_limits(at.variables))
+            # A long step outdates the curvature. Near the top, BFGS learns what the first estimate misses.
+            refresh = gain > len(start) / 10
+            moved = (
+                (yield from self._search_line(at, step, slope, refresh)) if gain > tolerance / 10 else None
+            )
             if moved is None:
-                if at.lnl < settled + 10 * tolerance:
+                if at.estimate.lnl < settled + 10 * tolerance:
                     break
-                information, settled = products, at.lnl
+                at = at if at.informations else (yield from self._evaluate(at.variables, information=True))
+                informations, settled = at.informations, at.estimate.lnl
                 continue
-            gain, step, before = moved[1].lnl - at.lnl, moved[0] - point, slope
-            point, at = moved
-            slope, products = self.slope(point, at)
-            information = products if gain > 10 * len(point) else _bfgs(information, step, before - slope)
-        return at
+            informations, at = moved.informations or self._learn(informations, at, moved), moved
+        return self._with_mean_rate_one(at)
 
-    def direction(self, point: Floats, slope: Floats, information: Floats) -> Floats:
-        """Newton's step, in which a coordinate that would go too far is fixed and the rest solved again."""
-        low = np.maximum(self.low - point, -_LONGEST_STEP)
-        high = np.minimum(self.high - point, _LONGEST_STEP)
-        free, step = np.where(slope > 0, high > 0, low < 0), np.zeros(len(point))
-        alone = np.clip(slope / information.diagonal(), low, high)
-        while free.any():
-            step[free] = 0
-            step[free] = np.linalg.solve(information[np.ix_(free, free)], (slope - information @ step)[free])
-            outside = (step < low) | (step > high)
-            step = np.clip(step, low, high)
-            free &= ~outside & outside.any()
-        # Clipping can spoil the joint step, and then the coordinates' own steps serve.
-        return step if slope @ step > 0.1 * (slope * alone).max() else alone
-
-    def advance(
-        self, point: Floats, step: Floats, slope: Floats, at: Estimate
-    ) -> tuple[Floats, Estimate] | None:
+    def _search_line(
+        self, at: _Point, step: Floats, slope: Floats, information: bool
+    ) -> Generator[Request, Sequence[Gradient], _Point | None]:
+        """Shorten the step, by fitting a parabola, until it gains."""
         for _ in range(10):
-            trial = self.value(point + step, at.tree)
-            if trial.lnl > at.lnl:
-                return point + step, trial
-            rise = float(slope @ step)
-            step = step * min(max(rise / (2 * (rise + at.lnl - trial.lnl)), 0.1), 0.5)
+            trial = yield from self._evaluate(at.variables + step, information=information)
+            rise, change = float(slope @ step), trial.estimate.lnl - at.estimate.lnl
+            if change > 0:
+                return trial
+            share = min(max(rise / (2 * (rise - change)), 0.1), 0.5) if rise > 0 else 0.0
+            if not rise * share > self._options.tolerance / 100:
+                break
+            step = step * share
         return None
 
+    def _evaluate(
+        self, variables: Floats, *, information: bool
+    ) -> Generator[Request, Sequence[Gradient], _Point]:
+        if self._options.fixed_lengths and len(self._rates):
+            variables = variables.copy()
+            variables[self._rates] -= np.log(self._site_shares @ np.exp(variables[self._rates]))
+        models = tuple(
+            c.model(variables[own]) for c, own in zip(self._coordinates, self._places, strict=True)
+        )
+        shared = variables[: self._shared]
+        tree = self._lengths.tree(shared)
+        gradients = yield Request(models, tree, information)
+        lnl, branches = float(sum(own.lnl for own in gradients)), len(self._lengths.nodes)
+        if not (np.isfinite(lnl) and all(np.isfinite(own.slope).all() for own in gradients)):
+            return _Point(variables, Estimate(models, tree, -np.inf), [], [])
+        jacobian = self._lengths.jacobian(shared)
+        slopes = [
+            np.concatenate([jacobian @ own.slope[:branches], own.slope[branches:]]) for own in gradients
+        ]
+        informations = [_information(own, jacobian) for own in gradients] if information else []
+        return _Point(variables, Estimate(models, tree, lnl), slopes, informations)
 
-def _bfgs(information: Floats, step: Floats, fall: Floats) -> Floats:
-    pushed = information @ step
-    expected, bend = step @ pushed, step @ fall
-    if not expected > 1e-300:
-        return information
-    if bend < 0.2 * expected:  # Powell's damping keeps the matrix positive definite
-        share = 0.8 * expected / (expected - bend)
-        fall, bend = share * fall + (1 - share) * pushed, 0.2 * expected
-    updated: Floats = information + np.outer(fall, fall / bend) - np.outer(pushed, pushed / expected)
-    return updated
+    def _step_limits(self, variables: Floats) -> tuple[Floats, Floats]:
+        own, shared = variables[self._shared :], self._lengths.step_limits(variables[: self._shared])
+        low = np.clip(np.concatenate([c.low for c in self._coordinates]) - own, -_LONGEST_STEP, 0)
+        high = np.clip(np.concatenate([c.high for c in self._coordinates]) - own, 0, _LONGEST_STEP)
+        low[low > -1e-12], high[high < 1e-12] = 0, 0
+        if len(self._rates) and self._shared:  # one rate is held, as the unit of the lengths
+            unit = self._rates[self._site_shares.argmax()] - self._shared
+            low[unit] = high[unit] = 0
+        return np.concatenate([shared[0], low]), np.concatenate([shared[1], high])
+
+    def _slope(self, at: _Point) -> Floats:
+        slopes = self._constrained(at, at)
+        shared = np.sum([own[: self._shared] for own in slopes], axis=0)
+        return np.concatenate([shared, *(own[self._shared :] for own in slopes)])
+
+    def _constrained(self, at: _Point, multiplier_of: _Point) -> list[Floats]:
+        """Return the slopes, less the Lagrange term that holds the mean rate at 1 under fixed lengths."""
+        if not (self._options.fixed_lengths and len(self._rates)):
+            return at.slopes
+        pulls = (
+            sum(own[-1] for own in multiplier_of.slopes)
+            * self._site_shares
+            * np.exp(at.variables[self._rates])
+        )
+        return [np.append(own[:-1], own[-1] - pull) for own, pull in zip(at.slopes, pulls, strict=True)]
+
+    def _learn(self, informations: list[Floats], at: _Point, moved: _Point) -> list[Floats]:
+        step = moved.variables - at.variables
+        terms = zip(
+            informations,
+            self._places,
+            self._constrained(at, moved),
+            self._constrained(moved, moved),
+            strict=True,
+        )
+        return [
+            learned(own, term_part(step, self._shared, place), before - after)
+            for own, place, before, after in terms
+        ]
+
+    def _with_mean_rate_one(self, at: _Point) -> Estimate:
+        if not len(self._rates):
+            return at.estimate
+        variables, tree = at.variables.copy(), at.estimate.tree
+        mean = self._site_shares @ np.exp(variables[self._rates])
+        variables[self._rates] -= np.log(mean)
+        models = tuple(
+            c.model(variables[own]) for c, own in zip(self._coordinates, self._places, strict=True)
+        )
+        if self._options.fixed_lengths:
+            return replace(at.estimate, models=models)
+        return Estimate(models, tree.with_lengths(np.minimum(tree.lengths * mean, LONGEST)), at.estimate.lnl)
 
 
-def _with_mean_rate_one(data: Dataset, fit: Estimate) -> Estimate:
-    """Make branch lengths the mean over all sites. Only their products with the rates are determined."""
-    if not all(model.partition_rate.free for model in fit.models):
-        return fit
-    rates = np.array([model.partition_rate.values for model in fit.models])
-    mean = rates[:, 0] @ [patterns.sites for patterns in data.patterns] / data.sites
-    models = tuple(
-        with_values(m, {"partition_rate": r / mean}) for m, r in zip(fit.models, rates, strict=True)
-    )
-    return Estimate(models, fit.tree.with_lengths(np.minimum(fit.tree.lengths * mean, LONGEST)), fit.lnl)
+def _information(own: Gradient, jacobian: Floats) -> Floats:
+    """Estimate a partition's information, by the shared variables and then its own coordinates.
+
+    A length has its true curvature where that is safely positive. Correlations are those of the sites'
+    slopes.
+    """
+    shared, branches = jacobian.shape
+    squares = own.products.diagonal() if own.products.ndim == 2 else own.products
+    sizes = np.concatenate([np.maximum(own.curvature, 0.2 * squares[:branches]), squares[branches:]])
+    if own.products.ndim == 2:
+        scales = np.sqrt(np.maximum(sizes, 0) / (np.abs(squares) + 1e-30))
+        matrix = own.products * np.outer(scales, scales)
+        # Only the lengths' correlations with each other are shrunk: the model's ridges are real.
+        matrix[np.diag_indices(branches)] /= _SHRINKAGE
+        rows = np.vstack([jacobian @ matrix[:branches], matrix[branches:]])
+        information = np.hstack([rows[:, :branches] @ jacobian.T, rows[:, branches:]])
+    else:
+        information = np.diag(np.concatenate([jacobian**2 @ sizes[:branches], sizes[branches:]]))
+    information[shared:, shared:] += _OBSERVED * own.expected
+    ridge = np.concatenate([np.full(shared, 1e-4), 1e-4 * sizes[branches:] + 1e-9])
+    return np.asarray(information + np.diag(ridge))

@@ -28,6 +28,8 @@ class Chain:
     constant: tuple[int, ...]
     """The states in which a character counts as constant."""
     first: int = 0
+    eigenvectors: Floats | None = None
+    """If it is reversible: those of Q made symmetric by the frequencies, with the stationary one last."""
 
     def transition(self, time: Floats) -> Floats:
         """Return P[..., from, to] for each time."""
@@ -40,28 +42,60 @@ class Chain:
             )
         return np.maximum(np.eye(len(self.q)) + np.tensordot(terms, self.basis, 1), 0)
 
+    def slope_by_generator(self, times: Floats, by_transition: Floats) -> Floats:
+        """Turn the slopes by P[time, from, to] into the slope by each entry of Q (Higham 2008, 10.15)."""
+        if self.eigenvectors is None:
+            from scipy.linalg import expm
 
-def reversible(exchange: Floats, frequencies: Floats) -> Chain:
-    """Return the chain with these symmetric exchangeabilities, scaled to a mean rate of 1."""
-    q = _scaled(_generator(exchange * frequencies), frequencies)
+            rates = times[:, None, None] * self.q.T
+            blocks = np.block([[rates, times[:, None, None] * by_transition], [np.zeros_like(rates), rates]])
+            return np.asarray(expm(blocks)[:, : len(self.q), len(self.q) :].sum(axis=0))
+        roots, values = np.sqrt(self.root)[:, None], np.append(self.exponents, 0)
+        left, right, t = self.eigenvectors / roots, self.eigenvectors * roots, times[:, None, None]
+        gaps = np.maximum(np.abs(values - values[:, None]), 1e-30)
+        divided_differences = np.exp(np.maximum(values, values[:, None]) * t) * -np.expm1(-gaps * t) / gaps
+        return np.asarray(
+            right @ ((left.T @ by_transition @ right) * divided_differences).sum(axis=0) @ left.T
+        )
+
+
+def scaled_generators(rates: Floats, frequencies: Floats | None) -> tuple[Floats, Floats]:
+    """Return Q[..., from, to] with these rates off its diagonal, scaled to a mean rate of 1.
+
+    Its stationary frequencies are returned too, and are found if they are not given.
+    """
+    q = _generator(rates)
+    if frequencies is None:
+        frequencies = np.linalg.solve(q.swapaxes(-1, -2) + 1, np.ones((*q.shape[:-1], 1)))[..., 0].astype(
+            float
+        )
+    return q / (frequencies * rates.sum(axis=-1)).sum(axis=-1)[..., None, None], frequencies
+
+
+def reversible(q: Floats, frequencies: Floats) -> Chain:
     roots = np.sqrt(frequencies)
     values, vectors = np.linalg.eigh(q * roots[:, None] / roots)
     # The last eigenvalue is 0, and its term vanishes.
     basis = (vectors.T / roots)[:-1, :, None] * (vectors.T * roots)[:-1, None, :]
     return Chain(
-        q, frequencies, np.minimum(values[:-1], 0), np.zeros(len(basis)), basis, tuple(range(len(q)))
+        q,
+        frequencies,
+        np.minimum(values[:-1], 0),
+        np.zeros(len(basis)),
+        basis,
+        tuple(range(len(q))),
+        0,
+        vectors,
     )
 
 
-def non_reversible(rates: Floats) -> Chain:
-    """Return the stationary chain of four states with these rates, whose eigenvalues must be real.
+def non_reversible(q: Floats, stationary: Floats) -> Chain:
+    """Return a chain of four states, whose eigenvalues must be real.
 
     Where eigenvalues come close, their eigenvectors cease to span the space. Those eigenvalues share one
     projector, on which the exponential is a short Taylor series about their mean.
     """
-    q = _generator(rates)
-    stationary = np.linalg.solve(q.T + 1, np.ones(4)).astype(float)
-    q, identity = _scaled(q, stationary), np.eye(4)
+    identity = np.eye(4)
     values = np.sort_complex(np.linalg.eigvals(q))[:-1]
     close = (np.abs(values - values[:, None]) < 0.02 * np.abs(values)).sum(axis=1) > 1
     terms = []
@@ -95,10 +129,5 @@ def ordered(states: int, *, any_root: bool, open_ended: bool) -> Chain:
 
 
 def _generator(rates: Floats) -> Floats:
-    generator: Floats = rates - np.diag(rates.sum(axis=1))
+    generator: Floats = rates - np.eye(rates.shape[-1]) * rates.sum(axis=-1, keepdims=True)
     return generator
-
-
-def _scaled(q: Floats, frequencies: Floats) -> Floats:
-    scaled: Floats = q / -(frequencies @ q.diagonal())
-    return scaled

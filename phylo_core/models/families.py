@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
 from typing import Literal
 
@@ -25,8 +25,8 @@ _TRANSITIONS = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 0, 0], [0, 1, 0, 0]]
 class Family:
     name: str
     datatype: Datatype
-    chain: Callable[[Floats, Floats, bool], Chain]
-    """Of the parameters, the state frequencies, and whether constant characters were left out."""
+    rates: Callable[[Floats, Floats], Floats]
+    """Gives the rates [..., from, to], in any unit, from parameters [..., k] and frequencies [..., state]."""
     size: int = 0
     """How many parameters it has."""
     start: Callable[[Floats], Floats] = lambda frequencies: np.empty(0)
@@ -37,6 +37,21 @@ class Family:
     """Whether the parameters are relative to a last rate, which the user may then write too."""
     rooted: bool = False
     clock: bool = False
+    """Set for the ordered chains, which have no rates to scale."""
+    any_root: bool = False
+
+    def generators(self, values: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
+        """Return Q and its stationary frequencies, for one set of values or for several as rows."""
+        rates = self.rates(values, frequencies)
+        return chains.scaled_generators(rates, None if self.frequencies == "none" else frequencies)
+
+    def chain(self, values: Floats, frequencies: Floats, *, conditioned: bool = False) -> Chain:
+        """`conditioned` says that constant characters were left out of the data."""
+        if self.clock:
+            return chains.ordered(len(frequencies), any_root=self.any_root, open_ended=conditioned)
+        return (chains.non_reversible if self.rooted else chains.reversible)(
+            *self.generators(values, frequencies)
+        )
 
 
 def read_paml_matrix(text: str, name: str) -> tuple[Floats, Floats]:
@@ -62,44 +77,38 @@ def _published(name: str) -> tuple[Floats, Floats]:
     return read_paml_matrix((files(__package__) / "matrices" / f"{name}.dat").read_text(), name)
 
 
-@cache
-def _pairs(states: int) -> tuple[Floats, Floats]:
-    """Return the rows and columns of the upper triangle."""
-    rows, columns = np.triu_indices(states, 1)
-    return rows, columns  # type: ignore[return-value]
+def _from_triangle(upper: Floats, frequencies: Floats) -> Floats:
+    """Return the rates of a reversible chain, given the upper triangle of its exchangeabilities."""
+    states = frequencies.shape[-1]
+    exchange = np.zeros((*frequencies.shape, states))
+    exchange[..., ~np.tri(states, dtype=bool)] = upper
+    return np.asarray((exchange + exchange.swapaxes(-1, -2)) * frequencies[..., None, :])
 
 
-def _from_triangle(upper: Floats, frequencies: Floats, conditioned: bool = False) -> Chain:
-    exchange = np.zeros((len(frequencies), len(frequencies)))
-    exchange[_pairs(len(frequencies))] = upper  # type: ignore[index]
-    return chains.reversible(exchange + exchange.T, frequencies)
+def _and_one(values: Floats) -> Floats:
+    return np.concatenate([values, np.ones((*values.shape[:-1], 1))], axis=-1)
 
 
-def _equal(values: Floats, frequencies: Floats, conditioned: bool) -> Chain:
-    return chains.reversible(1 - np.eye(len(frequencies)), frequencies)
+def _equal(values: Floats, frequencies: Floats) -> Floats:
+    return _from_triangle(np.ones(1), frequencies)
 
 
-def _f84(values: Floats, frequencies: Floats, conditioned: bool) -> Chain:
+def _f84(values: Floats, frequencies: Floats) -> Floats:
     """Tateno et al. (1994), equation A3, whose one parameter is delta / beta."""
-    purines = frequencies[0] + frequencies[2]
-    upper = np.array([1, 1 + values[0] / purines, 1, 1, 1 + values[0] / (1 - purines), 1])
-    return _from_triangle(upper, frequencies)
+    purines = frequencies[..., :1] + frequencies[..., 2:3]
+    excess = np.eye(6)[1] / purines + np.eye(6)[4] / (1 - purines)
+    return _from_triangle(1 + values * excess, frequencies)
 
 
-def _rn8(values: Floats, frequencies: Floats, conditioned: bool) -> Chain:
+def _rn8(values: Floats, frequencies: Floats) -> Floats:
     """The rates into A, C, G and T by a transition, then into A, C and G by a transversion."""
-    return chains.non_reversible(
-        np.where(_TRANSITIONS, values[:4], np.append(values[4:], 1)) * (1 - np.eye(4))
-    )
+    rates = np.where(_TRANSITIONS, values[..., None, :4], _and_one(values[..., None, 4:]))
+    return np.asarray(rates * (1 - np.eye(4)))
 
 
 def _rn8_start(frequencies: Floats) -> Floats:
     start: Floats = np.concatenate([4 * frequencies, frequencies[:3]]) / frequencies[3]
     return start
-
-
-def _ordered(values: Floats, frequencies: Floats, conditioned: bool, *, any_root: bool) -> Chain:
-    return chains.ordered(len(frequencies), any_root=any_root, open_ended=conditioned)
 
 
 def by_code(code: str, name: str = "", frequencies: DefaultFrequencies = "counted") -> Family:
@@ -108,11 +117,11 @@ def by_code(code: str, name: str = "", frequencies: DefaultFrequencies = "counte
     places = [[*free, code[5]].index(digit) for digit in code]
     start = np.array([4.0 if digit in code[1] + code[4] else 1.0 for digit in free])
 
-    def chain(values: Floats, frequencies: Floats, conditioned: bool) -> Chain:
-        return _from_triangle(np.append(values, 1)[places], frequencies)
+    def rates(values: Floats, frequencies: Floats) -> Floats:
+        return _from_triangle(_and_one(values)[..., places], frequencies)
 
     return Family(
-        name or code, "dna", chain, len(free), lambda _: start, frequencies, relative=len(free) == 5
+        name or code, "dna", rates, len(free), lambda _: start, frequencies, relative=len(free) == 5
     )
 
 
@@ -120,7 +129,7 @@ def _empirical(name: str) -> Family:
     return Family(
         name,
         "protein",
-        lambda values, frequencies, conditioned: _from_triangle(_published(name)[0], frequencies),
+        lambda values, frequencies: _from_triangle(_published(name)[0], frequencies),
         frequencies="published",
         published_frequencies=lambda: _published(name)[1],
     )
@@ -145,9 +154,7 @@ _DNA = (
     ("012314", "TVMe", "TVM"),
     ("012345", "SYM", "GTR"),
 )
-_IRREVERSIBLE = Family(
-    "IRR", "standard", partial(_ordered, any_root=False), frequencies="none", rooted=True, clock=True
-)
+_IRREVERSIBLE = Family("IRR", "standard", _equal, frequencies="none", rooted=True, clock=True)
 
 FAMILIES = (
     *(by_code(code, equal, "equal") for code, equal, _ in _DNA),
@@ -159,7 +166,7 @@ FAMILIES = (
     Family(
         "GTR20",
         "protein",
-        lambda values, frequencies, conditioned: _from_triangle(np.append(values, 1), frequencies),
+        lambda values, frequencies: _from_triangle(_and_one(values), frequencies),
         189,
         _lg_start,
         "counted",
@@ -167,7 +174,7 @@ FAMILIES = (
     ),
     Family("Mk", "standard", _equal),
     _IRREVERSIBLE,
-    replace(_IRREVERSIBLE, name="IRRSUM", chain=partial(_ordered, any_root=True)),
+    replace(_IRREVERSIBLE, name="IRRSUM", any_root=True),
 )
 
 ALIASES = {

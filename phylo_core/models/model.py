@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -82,6 +82,14 @@ class SiteRates:
         return rates / (shares @ rates), shares
 
 
+class Process(NamedTuple):
+    """One rate matrix, and the classes of sites under it: their rates, and their shares of all sites."""
+
+    chain: Chain
+    rates: Floats
+    shares: Floats
+
+
 @dataclass(frozen=True)
 class Model:
     components: tuple[Component, ...]
@@ -114,16 +122,25 @@ class Model:
         rates, shares = self.site_rates.distribution()
         return rates * (self.partition_rate.values or (1,))[0], shares
 
+    @cached_property
+    def processes(self) -> tuple[Process, ...]:
+        """The model as the kernel takes it."""
+        return (Process(self.chain, *self.rate_classes),)
+
+    def class_values(self) -> tuple[Floats, Floats]:
+        """Return the rate and the share of every class of every process, without building any matrix."""
+        return self.rate_classes
+
 
 Models = tuple[Model, ...]
 """A model for each partition."""
 
 
-# A fit moves one parameter at a time, so it asks for most of these again and again.
+# Most matrices stay as they are while a fit moves the rates.
 @lru_cache(maxsize=512)
 def _chain(matrix: Matrix, conditioned: bool) -> Chain:
     frequencies = matrix.frequencies.array
-    return matrix.family.chain(matrix.rates.array, frequencies / frequencies.sum(), conditioned)
+    return matrix.family.chain(matrix.rates.array, frequencies / frequencies.sum(), conditioned=conditioned)
 
 
 @lru_cache(maxsize=512)

@@ -9,7 +9,7 @@ from phylo_core.arrays import Floats, Ints
 from phylo_core.data.patterns import Patterns
 from phylo_core.parsimony.costs import Costs
 from phylo_core.parsimony.steps import Counter, Fitch, Sankoff, Schedule, Walk
-from phylo_core.scoring import VERY_TIGHT, Tolerance
+from phylo_core.scoring import NO_CUTOFF, VERY_TIGHT, Cutoff, Leads, Placements, Tolerance
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 
 _BLOCK_CELLS = 1 << 17
@@ -36,14 +36,26 @@ class Parsimony:
             steps[rows] = counter.total(walk.at_roots())
         return ScoredTrees(batch, 0 - steps.round(DECIMALS))
 
+    def fit_against(
+        self, batch: TreeBatch, tolerance: Tolerance, cutoff: Cutoff
+    ) -> tuple[ScoredTrees, Leads]:
+        """Parsimony has no standard errors, so it takes no rivals."""
+        return self.fit(batch), Leads.none(len(batch))
+
     def place(
-        self, bases: TreeBatch, subtrees: Ints, targets: Ints, tolerance: Tolerance, floor: float = -np.inf
-    ) -> tuple[Floats, Floats]:
+        self,
+        bases: TreeBatch,
+        subtrees: Ints,
+        targets: Ints,
+        tolerance: Tolerance,
+        cutoff: Cutoff = NO_CUTOFF,
+    ) -> Placements:
         """Score each base tree's subtree on each of `targets[base]`. A negative target is skipped."""
         steps = np.empty(targets.shape)
         for rows, _, walk in self._walks(bases, by_sets=self.costs.equal):
             steps[rows] = walk.grafted(subtrees[rows], targets[rows].clip(0))
-        return np.where(targets < 0, -np.inf, 0 - steps.round(DECIMALS)), np.zeros((*targets.shape, 3))
+        scores = np.where(targets < 0, -np.inf, 0 - steps.round(DECIMALS)).ravel()
+        return Placements(scores, Leads.none(len(scores)), np.zeros((len(scores), 3)))
 
     def pattern_lnl(self, batch: TreeBatch) -> Floats:
         """Return minus the cost [tree, pattern] of one site."""

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phylo_core.arrays import Floats
-from phylo_core.likelihood.estimation import Estimate, estimate
+from phylo_core.likelihood.estimation import Estimate, FitOptions
 from phylo_core.models.parameters import Coordinates, free_parameters
 from phylo_core.partitions import Dataset
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.joining import starting_tree
+from search.fitting.estimates import ModelFitting, run_fits
 from search.fitting.lengths import fit_trees
 from search.problem import Problem
 from search.tasks import Task
-from search.workers import LikelihoodCriterion, TupleTask, WorkerData
+from search.workers import LikelihoodCriterion, WorkerData
 
 _LABEL = "Fitting the model"
 
@@ -47,29 +48,11 @@ def refit_model(problem: Problem, tree: TreeBatch) -> tuple[Problem, TreeBatch |
     ) else tree
 
 
-def fit_models(
-    problem: Problem, label: str, batch: TreeBatch, *, restarts: bool = False
-) -> tuple[Estimate, ...]:
+def fit_models(problem: Problem, label: str, batch: TreeBatch, *, restarts: bool = False) -> list[Estimate]:
     """Fit the free parameters anew on each tree."""
-    task = FitModels(problem.likelihood, problem.fixed_lengths, restarts)
-    return problem.run(label, task, batch, describe=problem.newick)
-
-
-@dataclass(frozen=True, eq=False)
-class FitModels(TupleTask[TreeBatch, Estimate]):
-    name = "fit-models"
-    criterion: LikelihoodCriterion
-    fixed_lengths: bool
-    restarts: bool
-
-    def run(self, data: WorkerData, items: TreeBatch) -> tuple[Estimate, ...]:
-        dataset, clock = data.dataset.with_models(self.criterion.models), self.criterion.clock
-        return tuple(
-            estimate(
-                dataset, items[[row]], clock=clock, fixed_lengths=self.fixed_lengths, restarts=self.restarts
-            )
-            for row in range(len(items))
-        )
+    options = FitOptions(problem.clock, problem.fixed_lengths, restarts)
+    fits = [ModelFitting(problem.data.models, batch[[row]], options) for row in range(len(batch))]
+    return run_fits(problem, label, fits, "trees")
 
 
 def own_pattern_values(problem: Problem, estimates: Sequence[Estimate]) -> Floats:

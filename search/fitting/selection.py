@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylo_core.data.patterns import Patterns
-from phylo_core.likelihood.estimation import estimate
+from phylo_core.likelihood.estimation import FitOptions
 from phylo_core.models import format_models, parse_model, parse_models
 from phylo_core.models.families import FAMILIES
 from phylo_core.models.parameters import count_parameters
-from phylo_core.partitions import Dataset
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.joining import starting_tree
+from search.fitting.estimates import ModelFitting, run_fits
 from search.problem import Problem
-from search.workers import TupleTask, WorkerData
 
 _FREE_RATE_FAMILIES = 3
 """Free rates are slow to fit, so only this many of the best families are tried with them."""
@@ -78,39 +77,15 @@ def rank_models(
 
 
 def _fit(problem: Problem, tree: TreeBatch, candidates: list[tuple[int, str]]) -> list[list[ModelFit]]:
-    results = problem.run(
-        "Ranking models", FitCandidates(tree, problem.clock), tuple(candidates), noun="models"
-    )
-    fits: list[list[ModelFit]] = [[] for _ in problem.data.partitions]
-    for (partition, _), fit in zip(candidates, results, strict=True):
-        fits[partition].append(fit)
+    patterns, options = problem.data.patterns, FitOptions(problem.clock, tolerance=1e-4)
+    wanted = [ModelFitting((parse_model(name, patterns[k]),), tree, options, k) for k, name in candidates]
+    branches, taxa = int((tree.parents >= 0).sum()), len(problem.taxa)
+    lengths = branches + 1 - taxa if problem.clock or taxa == 2 else branches
+    fits: list[list[ModelFit]] = [[] for _ in patterns]
+    for (k, name), fit in zip(candidates, run_fits(problem, "Ranking models", wanted, "models"), strict=True):
+        parameters = lengths + count_parameters(fit.models[0])
+        fits[k].append(ModelFit(name, format_models(fit.models), fit.lnl, parameters, patterns[k].sites))
     return [sorted(own, key=lambda fit: fit.bic) for own in fits]
-
-
-@dataclass(frozen=True, eq=False)
-class FitCandidates(TupleTask[tuple[tuple[int, str], ...], ModelFit]):
-    """Each item is a partition and the name of a model."""
-
-    name = "fit-candidates"
-    tree: TreeBatch
-    clock: bool
-
-    def run(self, data: WorkerData, items: tuple[tuple[int, str], ...]) -> tuple[ModelFit, ...]:
-        return tuple(self._fit(data.dataset.patterns[partition], name) for partition, name in items)
-
-    def _fit(self, patterns: Patterns, name: str) -> ModelFit:
-        branches, taxa = int((self.tree.parents >= 0).sum()), len(patterns.taxa)
-        lengths = branches + 1 - taxa if self.clock or taxa == 2 else branches
-        fit = estimate(
-            Dataset.of(patterns, parse_model(name, patterns)), self.tree, clock=self.clock, tolerance=1e-4
-        )
-        return ModelFit(
-            name,
-            format_models(fit.models),
-            fit.lnl,
-            lengths + count_parameters(fit.models[0]),
-            patterns.sites,
-        )
 
 
 def choose_models(problem: Problem) -> tuple[Problem, str]:

@@ -7,7 +7,7 @@ import numpy as np
 from phylo_core.arrays import Codes, Floats
 from phylo_core.data.alignment import Alignment
 from phylo_core.data.patterns import Patterns, compress
-from phylo_core.likelihood.estimation import Estimate, estimate
+from phylo_core.likelihood.estimation import Estimate, FitOptions, estimate
 from phylo_core.models import parse_model
 from phylo_core.partitions import Dataset
 from phylo_core.simulation import Process, evolve
@@ -67,7 +67,7 @@ class ObserveGap(TupleTask[tuple[int, ...], Deviance]):
         model = replace(
             parse_model(self.model.replace("+ASC", ""), patterns), variable_only="+ASC" in self.model
         )
-        fit = estimate(Dataset.of(patterns, model), self.tree, clock=self.clock, tolerance=1e-3)
+        fit = estimate(Dataset.of(patterns, model), self.tree, FitOptions(self.clock, tolerance=1e-3))
         return Deviance(fit, multinomial_bound(patterns) - fit.lnl)
 
 

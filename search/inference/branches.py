@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phylo_core.arrays import Floats
-from phylo_core.likelihood.likelihood import LONGEST, Likelihood
+from phylo_core.likelihood.layout import LONGEST
+from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.scoring import VERY_TIGHT
 from phylo_core.stats.distributions import boundary_p, chi_square_tail
 from phylo_core.trees.batch import TreeBatch

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylo_core.arrays import Ints
-from phylo_core.likelihood.likelihood import shortest_length
+from phylo_core.likelihood.layout import shortest_length
 from phylo_core.scoring import LOOSE
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from phylo_core.trees.tree import Tree

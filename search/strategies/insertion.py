@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
-from phylo_core.scoring import VERY_LOOSE, Scorer, Tolerance
+from phylo_core.scoring import NO_CUTOFF, VERY_LOOSE, Cutoff, Leads, Placements, Scorer, Tolerance
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from search.problem import Problem
 from search.space.moves import Pruned
@@ -26,14 +26,16 @@ _MOST_PHASES = 40
 class Insertions:
     """The cheap `scores` of each base tree with each of its targets, in one flat row."""
 
-    scores: Floats
     pruned: Pruned
-    lengths: Floats
-    """Those at the attachment, or of the whole tree if it was built."""
+    placements: Placements
+
+    @property
+    def scores(self) -> Floats:
+        return self.placements.scores
 
     def trees(self, places: Ints) -> TreeBatch:
         bases, subtrees, spares, targets = self.pruned
-        rows, lengths = places // targets.shape[1], self.lengths[places]
+        rows, lengths = places // targets.shape[1], self.placements.lengths[places]
         whole = lengths.shape[1] == bases.parents.shape[1]
         grown = bases[rows].grafted(
             subtrees[rows], spares[rows], targets.ravel()[places], None if whole else lengths
@@ -44,28 +46,33 @@ class Insertions:
         return ScoredTrees(self.trees(places), self.scores[places])
 
 
-def insert(scorer: Scorer, pruned: Pruned, tolerance: Tolerance, floor: float) -> Insertions:
+def insert(scorer: Scorer, pruned: Pruned, tolerance: Tolerance, cutoff: Cutoff) -> Insertions:
     """Score each base tree's subtree on each of its targets. A negative target scores -inf."""
     bases, subtrees, _, targets = pruned
     if scorer.places:
-        scores, lengths = scorer.place(bases, subtrees, targets, tolerance, floor)
-        return Insertions(scores.ravel(), pruned, lengths.reshape(-1, 3))
+        return Insertions(pruned, scorer.place(bases, subtrees, targets, tolerance, cutoff))
     pendant = np.take_along_axis(bases.lengths, subtrees[:, None], axis=1) + np.zeros(targets.shape)
     half = np.maximum(np.take_along_axis(bases.lengths, targets, axis=1) / 2, pendant / 20).ravel()
     # Under a clock the subtree's branch follows from the heights, and a negative length says so.
     starts = np.column_stack([half, half, -np.ones_like(half) if scorer.clock else pendant.ravel()])
-    scores, places = np.full(targets.size, -np.inf), np.flatnonzero(targets >= 0)
-    fitted = scorer.fit(Insertions(scores, pruned, starts).trees(places), tolerance, floor=floor)
+    scores, leads, places = (
+        np.full(targets.size, -np.inf),
+        Leads.none(targets.size),
+        np.flatnonzero(targets >= 0),
+    )
+    built = Insertions(pruned, Placements(scores, leads, starts)).trees(places)
+    fitted, own = scorer.fit_against(built, tolerance, cutoff)
     lengths = np.zeros((targets.size, bases.parents.shape[1]))
     scores[places], lengths[places] = fitted.scores, fitted.batch.lengths
-    return Insertions(scores, pruned, lengths)
+    leads.delta[places], leads.se[places] = own.delta, own.se
+    return Insertions(pruned, Placements(scores, leads, lengths))
 
 
-def take_step(scorer: Scorer, batch: TreeBatch, step: Step, floor: float = -math.inf) -> Insertions:
+def take_step(scorer: Scorer, batch: TreeBatch, step: Step, cutoff: Cutoff = NO_CUTOFF) -> Insertions:
     """Fit partial trees roughly, and score all that one more step makes of them."""
     bases, ones = scorer.fit(batch, VERY_LOOSE).batch, np.ones(len(batch), np.int32)
     pruned = Pruned(bases, ones * step.subtree, ones * step.spare, ones[:, None] * step.targets)
-    return insert(scorer, pruned, FEW_STEPS, floor)
+    return insert(scorer, pruned, FEW_STEPS, cutoff)
 
 
 def beam_search(

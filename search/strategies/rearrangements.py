@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylo_core.arrays import Ints
-from phylo_core.scoring import Scorer, Tolerance
+from phylo_core.scoring import Cutoff, Scorer, Tolerance
 from phylo_core.tables import Table
 from phylo_core.trees.batch import ScoredTrees
 from search.problem import Problem
@@ -85,9 +85,9 @@ class Rearrange(Task[WorkerData, Cuts, Rearranged]):
         space, first, score = self.space, int(item.first[0]), float(item.trees.scores[0])
         cuts, options = range(first, min(first + _CUTS_PER_ITEM, self.cuts)), []
         if pruned := prune(item.trees.batch[[0] * len(cuts)], cuts, self.reach, rooted=space.rooted):
-            options.append(insert(scorer, pruned, _ONE_STEP, score))
+            options.append(insert(scorer, pruned, _ONE_STEP, Cutoff(score)))
             if self.tbr and (turned := _other_ends(options[0], space.taxa)):
-                options.append(insert(scorer, turned, _ONE_STEP, score))
+                options.append(insert(scorer, turned, _ONE_STEP, Cutoff(score)))
         parts, moves = [item.trees[:0]], 0
         for option in options:
             places = np.flatnonzero(np.isfinite(option.scores))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
-from phylo_core.scoring import TIGHT, Scorer
+from phylo_core.scoring import TIGHT, Cutoff, Scorer
 from phylo_core.trees.batch import ScoredTrees, TreeBatch, scramble
 from search.fitting.lengths import best_start
 from search.problem import Problem
@@ -113,7 +113,9 @@ class Sweep(Task[WorkerData, Spans, Swept]):
         batch = space.unrank(blocks, self.level).with_lengths(self.lengths)
         for step in space.steps[self.level : -1]:
             batch = take_step(scorer, batch, step).trees(np.arange(len(batch) * len(step.targets)))
-        options = take_step(scorer, batch, space.steps[-1], threshold if threshold < math.inf else -math.inf)
+        options = take_step(
+            scorer, batch, space.steps[-1], Cutoff(threshold if threshold < math.inf else -math.inf)
+        )
         size = space.size // self.blocks
         ranks, cheap = (blocks[:, None] * size + np.arange(size)).ravel(), options.scores
         counted = self._on_side(ranks)

@@ -148,7 +148,8 @@ def test_a_placement_scores_the_tree_that_it_describes(path, alphabet, model, ta
     likelihood, tree = build(8, alphabet, model, path, taxa=taxa)
     cuts = range(3 * taxa - 2)
     pruned = prune(likelihood.fit(TreeBatch.of([tree])).batch[[0] * len(cuts)], cuts, 5, rooted=False)
-    scores, attached = likelihood.place(pruned.bases, pruned.subtrees, pruned.targets, Tolerance(1e-3, 40))
+    placed = likelihood.place(pruned.bases, pruned.subtrees, pruned.targets, Tolerance(1e-3, 40))
+    scores, attached = placed.scores.reshape(-1, 5), placed.lengths.reshape(-1, 5, 3)
     rows, columns = np.nonzero(pruned.targets >= 0)
     targets, lengths = pruned.targets[rows, columns], attached[rows, columns]
     built = pruned.bases[rows].grafted(pruned.subtrees[rows], pruned.spares[rows], targets, lengths)

@@ -69,7 +69,9 @@ def test_placing_a_guest_scores_the_grown_tree(costs):
     space = Space(tuple(range(5)), costs.rooted)
     last, bases = space.steps[-1], space.unrank(np.arange(space.count(len(space.steps) - 1)), -1)
     targets = np.tile([*last.targets, -1], (len(bases), 1))
-    scores = scorer.place(bases, np.full(len(bases), last.subtree), targets, VERY_TIGHT)[0]
+    scores = scorer.place(bases, np.full(len(bases), last.subtree), targets, VERY_TIGHT).scores.reshape(
+        targets.shape
+    )
     assert scores[:, :-1].ravel().tolist() == scorer.fit(space.unrank(np.arange(space.size))).scores.tolist()
     assert (scores[:, -1] == -np.inf).all()
 
@@ -82,7 +84,7 @@ def test_placing_a_pruned_subtree_scores_the_rearranged_tree(costs, rank):
     cut = prune(space.unrank(np.array([rank % space.size]))[[0] * len(cuts)], cuts, 14, rooted=rooted)
     rows, columns = np.nonzero(cut.targets >= 0)
     moved = cut.bases[rows].grafted(cut.subtrees[rows], cut.spares[rows], cut.targets[rows, columns], None)
-    scores = scorer.place(cut.bases, cut.subtrees, cut.targets, VERY_TIGHT)[0]
+    scores = scorer.place(cut.bases, cut.subtrees, cut.targets, VERY_TIGHT).scores.reshape(cut.targets.shape)
     assert scores[rows, columns].tolist() == scorer.fit(moved).scores.tolist()
 
 

@@ -53,7 +53,8 @@ def test_trees_agree_with_neighbor(tmp_path, path, method):
 def test_lewis_distances(model, expected):
     result = treesweep.distances(shared("data/lewis2.fasta"), model=model)
     assert result.distances[0, 1] == pytest.approx(expected, abs=5e-5)
-    assert model != "HKY" or "HKY{34.3" in result.measure
+    if model == "HKY":
+        assert round(float(result.measure.split("{")[1].split("}")[0]), 1) == 34.3
 
 
 def test_a_wrong_trees_branch_is_not_supported():

@@ -8,7 +8,7 @@ import numpy as np
 from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
 from phylo_core.likelihood.ancestry import Ancestry, reconstruct
-from phylo_core.likelihood.estimation import Estimate, estimate
+from phylo_core.likelihood.estimation import Estimate, FitOptions, estimate
 from phylo_core.models import Model, format_models
 from phylo_core.partitions import Dataset
 from phylo_core.simulation import check_lengths
@@ -71,7 +71,7 @@ def _fit(data: Dataset, tree: Tree, *, clock: bool, fixed_lengths: bool) -> Esti
         if not (clock or any(model.family.rooted for model in data.models)):
             tree = tree.unrooted()
         tree = tree.with_lengths(np.clip(np.nan_to_num(tree.lengths, nan=0.1), 1e-3, 1))
-    fit = estimate(data, TreeBatch.of([tree]), clock=clock, fixed_lengths=fixed_lengths)
+    fit = estimate(data, TreeBatch.of([tree]), FitOptions(clock, fixed_lengths))
     if not np.isfinite(fit.lnl):
         raise InputError(
             "the data are impossible on this tree under this model; use another model or lengths"

@@ -8,7 +8,7 @@ from phylo_core.distance.interior import Quartets, branch_lengths, p_of_length
 from phylo_core.distance.measures import Distance
 from phylo_core.distance.pairs import Comparison, Measure
 from phylo_core.errors import InputError, listing
-from phylo_core.likelihood.estimation import estimate
+from phylo_core.likelihood.estimation import FitOptions, estimate
 from phylo_core.models import format_models
 from phylo_core.models.parameters import free_parameters
 from phylo_core.partitions import Dataset
@@ -69,7 +69,7 @@ def _fitted(data: Dataset) -> tuple[Measure, str]:
     if any(map(free_parameters, models)):
         family, pair = models[0].family, len(data.taxa) == 2
         start = starting_tree(data.taxa, data.distances, rooted=family.rooted)
-        models = estimate(data, start, clock=family.clock or pair).models
+        models = estimate(data, start, FitOptions(clock=family.clock or pair)).models
     return FittedDistance(data.patterns[0].alphabet, models), f"ML, {format_models(models)}"
 
 

@@ -1,7 +1,9 @@
 // Fits all the branch lengths of a tree together, by a projected quasi-Newton method.
 #pragma once
 
-#include "simd.hpp"
+#include <optional>
+
+#include "rivals.hpp"
 #include "variables.hpp"
 
 namespace KERNEL {
@@ -10,64 +12,66 @@ struct FitSettings {
   double tolerance;  // stop when a step is expected to gain less than this
   bool exact;        // end in double precision
   int max_passes;
-  double floor;  // give up on a tree that clearly cannot reach this
+  Cutoff cutoff;
 };
 
 struct FitResult {
   double lnl;
   double gain;  // what one more step is expected to add
   int passes;
+  Lead lead;
 };
 
 template <class Variables>
 class Fitter {
  public:
-  // `single` is null where single precision is of no use.
-  Fitter(Plan& plan, const Bounds& bounds, Passes* single, Passes& precise)
-      : plan_(plan), variables_(plan, bounds), single_(single), precise_(precise) {}
+  Fitter(Plan& plan, const Engine& engine) : plan_(plan), engine_(engine), variables_(plan, engine.bounds) {
+    if (!engine.conditioned) single_ = engine.single();
+  }
 
   FitResult fit(const int32_t* parents, double* lengths, int held, const FitSettings& settings) {
     plan_.build(parents);
     lengths_ = lengths, settings_ = settings, passes_ = 0, gain_ = 0;
+    if (settings.cutoff.rivals) sites_.resize(engine_.size), trial_sites_.resize(engine_.size);
     variables_.start(parents, lengths, held, x_);
-    start_ = x_;
     for (Vector* vector : {&slope_, &trial_, &trial_slope_, &low_, &high_, &step_}) vector->resize(x_.size());
     const bool rough = single_ && settle(*single_, Order::kCurvature);
-    const double first = lnl_;
     if (rough) climb(*single_, noise());
-    if (!rough || (settings.exact && !hopeless())) finish(rough, first);
+    if (!rough || (settings.exact && !hopeless())) finish(rough);
     // A rough fit takes its last, small step on trust, and `gain` is what that should add to `lnl`.
     if (rough && !settings.exact && gain_ < settings.tolerance)
       for (size_t i = 0; i < x_.size(); ++i) x_[i] += step_[i];
     variables_.to_lengths(x_, lengths);
-    return {lnl_, gain_, passes_};
+    return {lnl_, gain_, passes_, settings.cutoff.lead(lnl_ + gain_, doubt(), sites_.data())};
   }
 
  private:
   // How far single precision may misjudge the log-likelihood. Its slopes are good to the end.
   double noise() const { return 4e-7 * std::abs(lnl_) + 1e-5; }
   // The quadratic model is good to a factor of two or so near a maximum, and this allows four.
-  bool hopeless() const { return lnl_ + 4 * gain_ + noise() < settings_.floor; }
+  double doubt() const { return 3 * gain_ + noise(); }
+  bool hopeless() const {
+    const Cutoff& cutoff = settings_.cutoff;
+    const double score = lnl_ + gain_;
+    return score + doubt() < cutoff.floor &&
+           cutoff.excludes(score, doubt(), cutoff.lead(score, doubt(), sites_.data()));
+  }
 
-  void finish(bool rough, double first) {
-    if (!settle(precise_, rough ? Order::kSlope : Order::kCurvature)) {
+  void finish(bool rough) {
+    if (!precise_) precise_ = engine_.precise();
+    if (settle(*precise_, rough ? Order::kSlope : Order::kCurvature)) {
+      climb(*precise_, 0);
+    } else {
       lnl_ = -kInfinity;
-      return;
-    }
-    climb(precise_, 0);
-    // Steps that single precision accepted within its noise must not leave the tree below its start.
-    if (rough && x_ != start_ && lnl_ < first + noise()) {
-      evaluate(precise_, start_, Order::kValue);
-      if (at_.lnl > lnl_) x_ = start_, lnl_ = at_.lnl;
     }
   }
 
   bool evaluate(Passes& passes, const Vector& x, Order order) {
     variables_.to_lengths(x, lengths_);
-    passes.evaluate(plan_, lengths_, order, at_, nullptr);
+    passes.evaluate(plan_, lengths_, order, at_,
+                    {settings_.cutoff.rivals ? trial_sites_.data() : nullptr, nullptr});
     ++passes_;
-    double check = at_.lnl;
-    if (order != Order::kValue) check += dot(at_.slope.data(), at_.slope.data(), at_.slope.size());
+    double check = at_.lnl + dot(at_.slope.data(), at_.slope.data(), at_.slope.size());
     if (order == Order::kCurvature)
       check += dot(at_.curvature.data(), at_.squares.data(), at_.squares.size());
     return std::isfinite(check);
@@ -76,7 +80,7 @@ class Fitter {
   // Takes the value, the slope and perhaps the curvature at the current point.
   bool settle(Passes& passes, Order order) {
     if (!evaluate(passes, x_, order)) return false;
-    lnl_ = at_.lnl;
+    lnl_ = at_.lnl, sites_.swap(trial_sites_);
     variables_.slope(x_, at_, slope_);
     if (order == Order::kCurvature) variables_.information(x_, at_, model_);
     return true;
@@ -94,7 +98,6 @@ class Fitter {
         stale = 0;
         continue;
       }
-      variables_.slope(trial_, at_, trial_slope_);
       if (refresh) {
         variables_.information(trial_, at_, model_);
       } else {
@@ -102,18 +105,24 @@ class Fitter {
         model_.learn(step_.data(), slope_.data());
       }
       stale = refresh ? 0 : stale + 1;
-      x_.swap(trial_), slope_.swap(trial_slope_), lnl_ = at_.lnl;
+      x_.swap(trial_), slope_.swap(trial_slope_), sites_.swap(trial_sites_), lnl_ = at_.lnl;
     }
   }
 
-  // Shortens the step, by fitting a parabola, until it does not lose.
+  // Shortens the step, by fitting a parabola, until it does not lose. Where the change in the value is within
+  // the `slack` of single precision, the slopes at both ends tell it better.
   bool search_line(Passes& passes, Order order, double slack) {
     for (int attempt = 0; attempt < 8; ++attempt) {
       for (size_t i = 0; i < x_.size(); ++i) trial_[i] = x_[i] + step_[i];
-      const bool finite = evaluate(passes, trial_, order);
-      if (finite && at_.lnl + slack > lnl_) return true;
       const double rise = dot(slope_.data(), step_.data(), x_.size());
-      const double share = finite ? std::clamp(rise / (2 * (rise + lnl_ - at_.lnl)), 0.2, 0.5) : 0.2;
+      double share = 0.2;
+      if (evaluate(passes, trial_, order)) {
+        variables_.slope(trial_, at_, trial_slope_);
+        double change = at_.lnl - lnl_;
+        if (std::abs(change) < slack) change = (rise + dot(trial_slope_.data(), step_.data(), x_.size())) / 2;
+        if (change > 0) return true;
+        share = std::clamp(rise / (2 * (rise - change)), 0.2, 0.5);
+      }
       if (!(rise * share > settings_.tolerance / 100)) break;
       for (double& move : step_) move *= share;
     }
@@ -121,16 +130,17 @@ class Fitter {
   }
 
   Plan& plan_;
+  const Engine& engine_;
   Variables variables_;
-  Passes* single_;
-  Passes& precise_;
+  std::optional<Passes> single_, precise_;
   Derivatives at_;
   Quadratic model_;
   FitSettings settings_{};
   double* lengths_ = nullptr;
   double lnl_ = 0, gain_ = 0;
   int passes_ = 0;
-  Vector x_, start_, slope_, trial_, trial_slope_, low_, high_, step_;
+  Vector x_, slope_, trial_, trial_slope_, low_, high_, step_;
+  Buffer<float> sites_, trial_sites_;
 };
 
 }  // namespace KERNEL

@@ -1,7 +1,10 @@
-// Scores a detached subtree on many branches of a tree at once, moving only the three lengths at the joint.
+// Scores a detached subtree on many branches of a tree at once, moving only the three lengths where it is
+// attached.
 #pragma once
 
-#include "simd.hpp"
+#include <optional>
+
+#include "rivals.hpp"
 #include "variables.hpp"
 
 namespace KERNEL {
@@ -9,32 +12,40 @@ namespace KERNEL {
 struct PlaceSettings {
   int max_passes;
   double tolerance;
-  double floor;  // stop early on a placement that clearly cannot reach this
+  Cutoff cutoff;
+  bool among_siblings;  // whether the best placement is one more rival of the others
 };
 
 class Placer {
  public:
-  Placer(Plan& plan, const Bounds& bounds, Passes& single, Passes& precise)
-      : plan_(plan), scale_(bounds), single_(single), precise_(precise) {}
+  Placer(Plan& plan, const Engine& engine)
+      : plan_(plan), engine_(engine), scale_(engine.bounds), single_(engine.single()) {}
 
-  // For each target, writes an estimate of the best log-likelihood, and the three lengths that should give
-  // it. A negative target is skipped. The guest's branch starts at lengths[guest].
-  void place(const int32_t* parents, const double* lengths, int guest, const int32_t* targets, size_t count,
-             const PlaceSettings& settings, double* scores, double* joints) {
-    plan_.build(parents, guest);
-    for (Passes* passes : {&single_, &precise_}) {
+  // For each target, writes an estimate of the best log-likelihood with its rival's lead, and the three
+  // lengths that should give it. A negative target is skipped. The subtree's branch starts at
+  // lengths[subtree].
+  void place(const int32_t* parents, const double* lengths, int subtree, const int32_t* targets, size_t count,
+             const PlaceSettings& settings, double* results, double* attached) {
+    plan_.build(parents, subtree);
+    if (settings.cutoff.rivals) sites_.resize(count * engine_.size);
+    begin(parents, lengths, targets, count);
+    if (!climb(single_, lengths, settings)) {
+      if (!precise_) precise_ = engine_.precise();
       begin(parents, lengths, targets, count);
-      if (climb(*passes, lengths, settings)) break;
+      climb(*precise_, lengths, settings);
     }
     for (size_t i = 0; i < count; ++i) {
-      scores[i] = climbs_[i].lnl + climbs_[i].gain;
-      std::copy(placements_[i].lengths.begin(), placements_[i].lengths.end(), joints + 3 * i);
+      const Climb& state = climbs_[i];
+      results[3 * i] = state.lnl + state.gain, results[3 * i + 1] = state.lead.delta,
+                  results[3 * i + 2] = state.lead.se;
+      std::copy(placements_[i].lengths.begin(), placements_[i].lengths.end(), attached + 3 * i);
     }
   }
 
  private:
   struct Climb {
     double lnl = -kInfinity, gain = 0;
+    Lead lead;
     std::array<double, 3> x{}, step{};
   };
 
@@ -43,12 +54,12 @@ class Placer {
     climbs_.assign(count, Climb{});
     active_.clear();
     // Starting at zero would cost several steps, since the slope there is that of a logarithm.
-    const double pendant = lengths[plan_.guest], least = pendant / 20;
+    const double pendant = lengths[plan_.subtree], least = pendant / 20;
     for (size_t i = 0; i < count; ++i) {
       const int target = placements_[i].target = targets[i];
       if (target < 0) continue;
-      if (target >= plan_.width || !on_host(parents, target))
-        throw std::invalid_argument("a target is not in the tree");
+      require(target < plan_.width && on_base(parents, target), "a target is not in the tree");
+      if (!sites_.empty()) placements_[i].sites = &sites_[i * engine_.size];
       const double half = std::max(lengths[target] / 2, least);
       climbs_[i].x = {scale_.to_variable(half), scale_.to_variable(half), scale_.to_variable(pendant)};
       aim(i);
@@ -56,7 +67,7 @@ class Placer {
     }
   }
 
-  bool on_host(const int32_t* parents, int target) const {
+  bool on_base(const int32_t* parents, int target) const {
     int node = target;
     for (int steps = 0; parents[node] >= 0 && steps < plan_.width; ++steps) node = parents[node];
     return node == plan_.root && node != target;
@@ -72,16 +83,31 @@ class Placer {
     bool finite = true;
     for (int pass = 0; pass < settings.max_passes && !active_.empty(); ++pass) {
       passes.place(plan_, lengths, active_);
-      std::erase_if(active_, [&](Placement* one) {
+      for (Placement* one : active_) {
         const size_t i = one - placements_.data();
-        Climb& state = climbs_[i];
-        advance(*one, state);
+        advance(*one, climbs_[i]);
         aim(i);
-        finite &= state.lnl > -kInfinity;
-        return state.gain < settings.tolerance || state.lnl + 3 * state.gain < settings.floor;
-      });
+        finite &= climbs_[i].lnl > -kInfinity;
+      }
+      const auto by_lnl = [](const Climb& a, const Climb& b) { return a.lnl < b.lnl; };
+      const size_t best = std::max_element(climbs_.begin(), climbs_.end(), by_lnl) - climbs_.begin();
+      std::erase_if(active_,
+                    [&](Placement* one) { return settled(one - placements_.data(), best, settings); });
     }
     return finite;
+  }
+
+  bool settled(size_t i, size_t best, const PlaceSettings& settings) {
+    Climb& state = climbs_[i];
+    const Cutoff& cutoff = settings.cutoff;
+    const double score = state.lnl + state.gain, doubt = 2 * state.gain;
+    state.lead = cutoff.lead(score, doubt, placements_[i].sites);
+    if (cutoff.rivals && settings.among_siblings && i != best) {
+      const Lead own{climbs_[best].lnl - score,
+                     cutoff.rivals->standard_error(placements_[i].sites, placements_[best].sites)};
+      if (own.delta - cutoff.z * own.se > state.lead.delta - cutoff.z * state.lead.se) state.lead = own;
+    }
+    return state.gain < settings.tolerance || cutoff.excludes(score, doubt, state.lead);
   }
 
   void advance(const Placement& at, Climb& state) {
@@ -104,8 +130,11 @@ class Placer {
   }
 
   Plan& plan_;
+  const Engine& engine_;
   RootScale scale_;
-  Passes &single_, &precise_;
+  Passes single_;
+  std::optional<Passes> precise_;
+  Buffer<float> sites_;
   Quadratic model_;
   std::vector<Placement> placements_;
   std::vector<Climb> climbs_;

@@ -1,58 +1,65 @@
 // A tree as the list of operations that prunes it.
 #pragma once
 
-#include <stdexcept>
-#include <vector>
+#include "characters.hpp"
 
 namespace KERNEL {
 
 constexpr int kRoot = -1;
 
-// Joins two nodes' messages into `self`. If only one of them is a tip, it is `right`.
+// Joins two nodes' messages into `self`. If only one of them is a taxon, it is `right`.
 struct Join {
   int self, left, right;
-  int tips;      // how many of the two are tips
+  int taxa;      // how many of the two are single taxa
   int unscaled;  // tips multiplied in since the last rescaling, 0 if this join rescales
 };
 
-// Tips are nodes 0 to taxa - 1. A node with more than two children becomes a chain of joins, through
-// extra nodes that have no branch, so the passes know binary nodes only.
+// Tips are the first nodes. Each is a taxon or a fixed clade. A node with more than two children becomes a
+// chain of joins, through extra nodes that have no branch, so the passes know binary nodes only.
 class Plan {
  public:
-  Plan(int taxa, int width) : taxa(taxa), width(width), has_branch(nodes()), first_(width), next_(width) {}
+  Plan(std::vector<char> tip_is_taxon, int width)
+      : tips(int(tip_is_taxon.size())),
+        width(width),
+        has_branch(nodes()),
+        is_taxon_(std::move(tip_is_taxon)),
+        first_(width),
+        next_(width) {
+    is_taxon_.resize(nodes());
+  }
 
-  int nodes() const { return width + taxa; }
-  bool is_tip(int node) const { return node < taxa; }
+  int nodes() const { return width + tips; }
+  bool is_tip(int node) const { return node < tips; }
+  bool is_taxon(int node) const { return is_taxon_[node]; }
 
-  // `guest`, unless negative, is the top of a detached subtree that is to be placed on the tree.
-  void build(const int32_t* parents, int guest_node = -1) {
-    joins.clear();
-    branches.clear();
+  // `detached`, unless negative, is the top of a subtree that is to be placed on the tree.
+  void build(const int32_t* parents, int detached = -1) {
+    joins.clear(), branches.clear(), used_tips.clear();
     std::fill(first_.begin(), first_.end(), -1);
-    root = -1, guest = guest_node, extra_ = width, tips = 0;
+    root = -1, subtree = detached, extra_ = width;
     for (int node = width - 1; node >= 0; --node) {
       const int parent = parents[node];
       if (parent == kRoot) root = node;
       if (parent < 0) continue;
-      if (parent < taxa || parent >= width) throw std::invalid_argument("a parent is not an interior node");
+      require(parent >= tips && parent < width, "a parent is not an interior node");
       next_[node] = first_[parent];
       first_[parent] = node;
     }
-    if (root < taxa) throw std::invalid_argument("the tree has no interior root");
-    if (guest >= width || guest == root || (guest >= 0 && parents[guest] >= 0))
-      throw std::invalid_argument("the guest is not detached");
-    if (guest >= 0) add_subtree(guest);
-    host_joins = joins.size();
+    require(root >= tips, "the tree has no interior root");
+    require(subtree < width && subtree != root && (subtree < 0 || parents[subtree] < 0),
+            "the subtree is not detached");
+    if (subtree >= 0) add_subtree(subtree);
+    base_joins = joins.size();
     add_subtree(root);
   }
 
   // Marks the joins that rescale, so that no product spans `span` tips or more on both sides.
   bool choose_scaling(int span) {
-    const bool needed = tips > span + span / 2;
+    const bool needed = int(used_tips.size()) > span + span / 2;
     unscaled_.assign(nodes(), 1);
     for (Join& join : joins) {
       const int count = unscaled_[join.left] + unscaled_[join.right];
-      const bool top = join.self == root || join.self == guest;
+      const bool top = join.self == root || join.self == subtree;
       unscaled_[join.self] = join.unscaled = needed && (count >= span || top) ? 0 : count;
     }
     return needed;
@@ -69,11 +76,12 @@ class Plan {
     }
   }
 
-  const int taxa, width;
-  int root = -1, guest = -1, tips = 0;
-  std::vector<Join> joins;  // children first; the guest's come before `host_joins`
-  size_t host_joins = 0;
+  const int tips, width;
+  int root = -1, subtree = -1;
+  std::vector<Join> joins;  // children first; the subtree's come before `base_joins`
+  size_t base_joins = 0;
   std::vector<int> branches;  // the nodes that have a branch above them, parents first
+  std::vector<int> used_tips;
   std::vector<char> has_branch, on_the_way;
 
  private:
@@ -81,7 +89,7 @@ class Plan {
     order_.assign(1, top);
     for (size_t at = 0; at < order_.size(); ++at) {
       const int node = order_[at];
-      tips += is_tip(node);
+      if (is_tip(node)) used_tips.push_back(node);
       has_branch[node] = node != top;
       if (node != top) branches.push_back(node);
       for (int child = first_[node]; child >= 0; child = next_[child]) order_.push_back(child);
@@ -93,18 +101,18 @@ class Plan {
 
   void add_joins(int node) {
     int left = first_[node];
-    if (left < 0 || next_[left] < 0) throw std::invalid_argument("an interior node needs two children");
+    require(left >= 0 && next_[left] >= 0, "an interior node needs two children");
     for (int right = next_[left]; right >= 0; right = next_[right]) {
       const int self = next_[right] < 0 ? node : extra_++;
       if (self != node) has_branch[self] = false;
-      const bool swap = is_tip(left) && !is_tip(right);
-      joins.push_back({self, swap ? right : left, swap ? left : right, is_tip(left) + is_tip(right), 0});
+      const bool swap = is_taxon(left) && !is_taxon(right);
+      joins.push_back({self, swap ? right : left, swap ? left : right, is_taxon(left) + is_taxon(right), 0});
       left = self;
     }
   }
 
+  std::vector<char> is_taxon_, wanted_;
   std::vector<int> first_, next_, order_, unscaled_;
-  std::vector<char> wanted_;
   int extra_ = 0;
 };
 

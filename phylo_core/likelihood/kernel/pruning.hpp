@@ -1,223 +1,177 @@
-// The passes over all patterns: the likelihood with its derivatives, and the placements of a subtree.
+// The pass over all patterns that gives the likelihood and its derivatives.
 #pragma once
 
-#include "block.hpp"
 #include "passes.hpp"
+#include "sweep.hpp"
 
 namespace KERNEL {
 
-template <class T, int States, int Width>
-class Pruning final : public Passes {
-  using Lanes = Block<T, States, Width>;
+template <class Matrix>
+class Pruning {
+  using T = typename Matrix::T;
+  using V = typename Matrix::V;
   using S = Simd<T>;
-  using V = typename S::V;
-  using Model = typename Lanes::Model;
+  using Native = typename S::V;
+  static constexpr int kBlocks = Sweep<Matrix>::kBlocks;
 
  public:
-  explicit Pruning(const std::vector<Model>& parts) : parts_(parts) {}
-
-  void evaluate(Plan& plan, const double* lengths, Order order, Derivatives& out,
-                double* pattern_lnl) override {
-    const size_t n = plan.branches.size();
-    const bool curved = order == Order::kCurvature;
-    slopes_.assign(n, V{});
-    if (curved) {
-      seconds_.assign(n, V{});
-      squares_.assign(n, V{});
-      products_.assign(n <= kDenseLimit ? n * (n - 1) / 2 : 0, V{});
-      scores_.resize(n);
+  void add(const std::vector<Part<Matrix>>& parts, Plan& plan, const double* lengths, Order order,
+           Derivatives& out, SiteValues sites) {
+    plan_ = &plan, lengths_ = lengths, out_ = &out;
+    const bool curved = order >= Order::kCurvature;
+    const size_t n = order == Order::kValue ? 0 : out.slope.size();
+    // The columns of a tile: a slope for each node, then a second derivative for each, then the classes'.
+    columns_.assign(plan.branches.begin(), plan.branches.end());
+    while (columns_.size() < n)
+      columns_.push_back(int(2 * plan.nodes() + columns_.size() - plan.branches.size()));
+    slopes_.assign(n, Native{});
+    seconds_.assign(curved ? plan.branches.size() : 0, Native{});
+    squares_.assign(curved ? n : 0, Native{});
+    products_.assign(curved ? out.products.size() : 0, Native{});
+    for (const Part<Matrix>& part : parts) {
+      const Partition& own = *part.partition;
+      const SiteValues from_first{sites.single ? sites.single + own.offset : nullptr,
+                                  sites.precise ? sites.precise + own.offset : nullptr};
+      const T* weights = own.characters->template weights_as<T>() + own.first;
+      out.lnl += sweep(part, order, own.first, own.count, weights, from_first, curved);
+      if (own.characters->hidden) out.lnl += condition_on_variation(part, order, from_first);
     }
-    out.lnl = 0;
-    for (const Model& part : parts_) {
-      block_.prepare(part, plan, lengths, int(order) + 1, false);
-      double* own = pattern_lnl ? pattern_lnl + part.first : nullptr;
-      out.lnl += sweep(plan, order, 0, part.count, part.weights.data(), own);
-      if (part.hidden) out.lnl += condition_on_variation(plan, part, order, own);
-    }
-    if (!std::isfinite(out.lnl)) out.lnl = -kInfinity;
-    if (order != Order::kValue) total(slopes_, out.slope);
-    if (!curved) return;
-    total(squares_, out.squares);
-    total(products_, out.products);
-    total(seconds_, out.curvature);
-    for (size_t i = 0; i < n; ++i) out.curvature[i] = out.squares[i] - out.curvature[i];
-  }
-
-  void place(Plan& plan, const double* lengths, const std::vector<Placement*>& placements) override {
-    sums_.assign(placements.size(), PlacementSums{});
-    targets_.clear();
-    for (const Placement* one : placements) targets_.push_back(one->target);
-    plan.lead_to(targets_);
-    typename S::Wide host{};
-    for (const Model& part : parts_) {
-      block_.prepare(part, plan, lengths, 1, true);
-      fill_placement_tables(plan, part, placements);
-      for (size_t at = 0; at < part.count; at += S::kLanes) {
-        const V weight = S::load(&part.weights[at]);
-        host += __builtin_convertvector(weight * block_.template down<true>(at), typename S::Wide);
-        block_.template up<Goal::kPlacement>();
-        for (size_t i = 0; i < placements.size(); ++i) {
-          const int target = placements[i]->target;
-          if (plan.is_tip(plan.guest)) {
-            plan.is_tip(target) ? attach<true, true>(i, target, plan.guest, weight)
-                                : attach<false, true>(i, target, plan.guest, weight);
-          } else {
-            plan.is_tip(target) ? attach<true, false>(i, target, plan.guest, weight)
-                                : attach<false, false>(i, target, plan.guest, weight);
-          }
-        }
-      }
-    }
-    const double host_lnl = S::sum(host);
-    for (size_t i = 0; i < placements.size(); ++i) {
-      Placement& out = *placements[i];
-      out.lnl = host_lnl + S::sum(sums_[i].lnl);
-      for (int a = 0, at = 0; a < 3; ++a) {
-        out.slope[a] = S::sum(sums_[i].slope[a]);
-        for (int b = 0; b <= a; ++b)
-          out.products[3 * a + b] = out.products[3 * b + a] = S::sum(sums_[i].products[at++]);
-      }
-    }
+    add_to(out.slope, slopes_), add_to(out.squares, squares_), add_to(out.products, products_);
+    for (size_t i = 0; i < seconds_.size(); ++i)
+      out.curvature[i] += S::sum(squares_[i]) - S::sum(seconds_[i]);
   }
 
  private:
-  struct PlacementSums {
-    V lnl, slope[3], products[6];
-  };
-
-  static void total(const Buffer<V>& lanes, std::vector<double>& out) {
-    out.resize(lanes.size());
-    for (size_t i = 0; i < lanes.size(); ++i) out[i] = S::sum(lanes[i]);
+  static void add_to(std::vector<double>& totals, const Buffer<Native>& lanes) {
+    for (size_t i = 0; i < lanes.size(); ++i) totals[i] += S::sum(lanes[i]);
   }
 
-  double sweep(const Plan& plan, Order order, size_t first, size_t count, const T* weights, double* each) {
-    typename S::Wide lnl{};
-    for (size_t at = 0; at < count; at += S::kLanes) {
-      const V weight = S::load(weights + at), site = block_.template down<false>(first + at);
-      lnl += __builtin_convertvector(weight * site, typename S::Wide);
-      if (each)
-        for (size_t lane = 0; lane < std::min<size_t>(S::kLanes, count - at); ++lane)
-          each[at + lane] = site[lane];
-      if (order == Order::kSlope) {
-        block_.template up<Goal::kSlope>();
-        for (size_t i = 0; i < slopes_.size(); ++i) slopes_[i] += weight * block_.score[plan.branches[i]];
-      } else if (order == Order::kCurvature) {
-        block_.template up<Goal::kCurvature>();
-        add_curvature(plan, weight);
+  double sweep(const Part<Matrix>& part, Order order, size_t first, size_t count, const T* weights,
+               SiteValues sites, bool curved) {
+    if constexpr (!S::kSingle)
+      if (order == Order::kModel) return sweep<true>(part, order, first, count, weights, sites, curved);
+    return sweep<false>(part, order, first, count, weights, sites, curved);
+  }
+
+  // `weights` and `sites` start at the pattern `first`.
+  template <bool Model>
+  [[gnu::noinline]] double sweep(const Part<Matrix>& part, Order order, size_t first, size_t count,
+                                 const T* weights, SiteValues sites, bool curved) {
+    const size_t nodes = plan_->nodes(), branches = plan_->branches.size();
+    const size_t columns = Model ? 2 * nodes + slopes_.size() - branches : size_t(order) * nodes;
+    auto& block = sweep_.block;
+    size_t classes_before = 0;
+    double lnl = 0;
+    const auto prepare = [&](const Process<Matrix>& process, bool visiting) {
+      block.prepare(process, *plan_, lengths_, visiting ? std::min(int(order), 2) + 1 : 1, Model);
+      if constexpr (Model) {
+        const size_t component = &process - part.processes.data(), n = block.states();
+        classes_before = 0;
+        for (size_t k = 0; k < component; ++k) classes_before += part.processes[k].matrix.classes;
+        if (visiting && !out_->transitions.empty()) {
+          hand_in_transitions();
+          transitions_first_ = classes_before * branches * n * n + component * n;
+          transitions_.assign((block.classes * branches * n + 1) * n, Native{});
+        }
       }
-    }
-    return S::sum(lnl);
+    };
+    const auto visit = [&](size_t, const V& posterior, size_t at, V* own) {
+      Scores<V> scores{own, own + nodes * kBlocks, nullptr, nullptr, {}};
+      if constexpr (Model) {
+        scores.classes = own + 2 * (nodes + classes_before) * kBlocks;
+        scores.transitions = transitions_.empty() ? nullptr : transitions_.data();
+        scores.weights = V::load(weights + (at - first));
+        block.template up<Goal::kModel>(posterior, scores);
+      } else if (order == Order::kSlope) {
+        block.template up<Goal::kSlope>(posterior, scores);
+      } else {
+        block.template up<Goal::kCurvature>(posterior, scores);
+      }
+    };
+    const auto finish = [&](size_t at, const V* values, const V* tile, int blocks) {
+      V own[kBlocks], sum{};
+      for (int b = 0; b < kBlocks; ++b) {
+        own[b] = V::load(weights + (at - first) + b * V::kLanes);
+        sum += own[b] * values[b];
+      }
+      lnl += S::sum(sum.folded());
+      for (int b = 0; b < blocks; ++b) {
+        if (sites.single) values[b].store(sites.single + (at - first) + b * V::kLanes);
+        if (sites.precise) values[b].store(sites.precise + (at - first) + b * V::kLanes);
+      }
+      if (order != Order::kValue) add_scores(own, tile, curved);
+    };
+    sweep_.template run<Model>(part, first, count, columns, S::kSingle ? 1e-6 : 1e-13, prepare, visit,
+                               finish);
+    hand_in_transitions();
+    return lnl;
   }
 
-  void add_curvature(const Plan& plan, V weight) {
-    V *product = products_.data(), *scores = scores_.data();
+  // They are summed in lanes for one component at a time.
+  void hand_in_transitions() {
+    for (size_t i = 0; i < transitions_.size(); ++i)
+      out_->transitions[transitions_first_ + i] += S::sum(transitions_[i]);
+    transitions_.clear();
+  }
+
+  HOT static Native dot(const V* a, const V* b) {
+    V sum = a[0] * b[0];
+    UNROLLED for (int k = 1; k < kBlocks; ++k) sum += a[k] * b[k];
+    return sum.folded();
+  }
+
+  void add_scores(const V* weights, const V* tile, bool curved) {
+    const int* columns = columns_.data();
+    const size_t n = slopes_.size();
+    for (size_t i = 0; i < n; ++i) slopes_[i] += dot(weights, tile + columns[i] * kBlocks);
+    if (!curved) return;
+    for (size_t i = 0; i < seconds_.size(); ++i)
+      seconds_[i] += dot(weights, tile + (plan_->nodes() + columns[i]) * kBlocks);
+    Native* __restrict product = products_.data();
     const bool dense = !products_.empty();
-    for (size_t i = 0; i < slopes_.size(); ++i) {
-      const V score = scores[i] = block_.score[plan.branches[i]], weighted = weight * score;
-      slopes_[i] += weighted;
-      squares_[i] += weighted * score;
-      seconds_[i] += weight * block_.second[plan.branches[i]];
+    for (size_t i = 0; i < n; ++i) {
+      V weighted[kBlocks];
+      UNROLLED for (int k = 0; k < kBlocks; ++k) weighted[k] = weights[k] * tile[columns[i] * kBlocks + k];
+      squares_[i] += dot(weighted, tile + columns[i] * kBlocks);
       if (dense)
-        for (size_t j = 0; j < i; ++j) *product++ += weighted * scores[j];
+        for (size_t j = 0; j < i; ++j) *product++ += dot(weighted, tile + columns[j] * kBlocks);
     }
   }
 
   // Lewis's correction divides each site's likelihood by 1 - p, where p is that of a constant character.
   // Its slope is that of the constant patterns, were each seen sites * L / (1 - p) times.
-  double condition_on_variation(const Plan& plan, const Model& part, Order order, double* pattern_lnl) {
-    hidden_weights_.assign(padded(part.hidden), T(0));
-    hidden_lnl_.resize(part.hidden);
-    sweep(plan, Order::kValue, part.observed, part.hidden, hidden_weights_.data(), hidden_lnl_.data());
-    double variable = 1;
-    for (const double lnl : hidden_lnl_) variable -= std::exp(lnl);
+  double condition_on_variation(const Part<Matrix>& part, Order order, SiteValues sites) {
+    const Partition& own = *part.partition;
+    const Characters& data = *own.characters;
+    hidden_weights_.assign(data.stride - data.hidden_first, T(0));
+    hidden_lnl_.resize(hidden_weights_.size());
+    sweep(part, Order::kValue, data.hidden_first, data.hidden, hidden_weights_.data(),
+          {nullptr, hidden_lnl_.data()}, false);
+    double variable = 1, count = 0;
+    for (size_t k = 0; k < data.hidden; ++k) variable -= std::exp(hidden_lnl_[k]);
+    for (size_t at = 0; at < own.count; ++at) {
+      count += data.weights[own.first + at];
+      if (sites.single) sites.single[at] -= float(std::log(variable));
+      if (sites.precise) sites.precise[at] -= std::log(variable);
+    }
     if (order != Order::kValue) {
-      for (size_t k = 0; k < part.hidden; ++k)
-        hidden_weights_[k] = T(part.sites * std::exp(hidden_lnl_[k]) / variable);
-      sweep(plan, Order::kSlope, part.observed, part.hidden, hidden_weights_.data(), nullptr);
+      for (size_t k = 0; k < data.hidden; ++k)
+        hidden_weights_[k] = T(count * std::exp(hidden_lnl_[k]) / variable);
+      const Order slope = order == Order::kModel ? order : Order::kSlope;
+      sweep(part, slope, data.hidden_first, data.hidden, hidden_weights_.data(), {}, false);
     }
-    if (pattern_lnl)
-      for (size_t at = 0; at < part.count; ++at) pattern_lnl[at] -= std::log(variable);
-    return -part.sites * std::log(variable);
+    return -count * std::log(variable);
   }
 
-  void fill_placement_tables(const Plan& plan, const Model& part, const std::vector<Placement*>& placements) {
-    lengths_.clear();
-    for (const Placement* one : placements)
-      lengths_.insert(lengths_.end(), one->lengths.begin(), one->lengths.end());
-    part.coefficients(lengths_, coefficients_);
-    offsets_.assign(1, 0);
-    for (const Placement* one : placements)
-      for (const bool tip : {plan.is_tip(one->target), false, plan.is_tip(plan.guest)})
-        offsets_.push_back(offsets_.back() + part.classes * (tip ? 2 * part.tip_size() : part.matrix_size()));
-    tables_.resize(offsets_.back());
-    size_t at = 0;
-    for (const Placement* one : placements) {
-      for (const bool tip : {plan.is_tip(one->target), false, plan.is_tip(plan.guest)}) {
-        const T* own = &coefficients_[at * part.classes * part.terms];
-        tip ? part.fill_tip(own, 2, &tables_[offsets_[at]]) : part.fill_matrices(own, &tables_[offsets_[at]]);
-        ++at;
-      }
-    }
-  }
-
-  // The message that `node` sends up a new branch, and its derivative by that branch's length.
-  template <bool Tip>
-  HOT void send(int node, const typename S::Codes& codes, const T* table, int c, int classes, V* sent,
-                V* slope) {
-    const Model& part = *block_.part;
-    if constexpr (Tip) {
-      block_.look_up(table + c * part.tip_size(), codes, sent);
-      block_.look_up(table + (classes + c) * part.tip_size(), codes, slope);
-    } else {
-      block_.multiply(table + c * part.matrix_size(), block_.below(node, c), sent);
-      block_.multiply(part.q.data(), sent, slope);
-    }
-  }
-
-  template <bool TargetTip, bool GuestTip>
-  HOT void attach(size_t index, int target, int guest, V weight) {
-    using Codes = typename S::Codes;
-    const Model& part = *block_.part;
-    const Codes target_codes = TargetTip ? block_.codes(target) : Codes();
-    const Codes guest_codes = GuestTip ? block_.codes(guest) : Codes();
-    const T *lower = &tables_[offsets_[3 * index]], *upper = &tables_[offsets_[3 * index + 1]];
-    const T* pendant = &tables_[offsets_[3 * index + 2]];
-    V ratio{}, score[3]{};
-    for (int c = 0, classes = part.classes; c < classes; ++c) {
-      constexpr int kRoom = Lanes::kRoom;
-      V x[kRoom], dx[kRoom], y[kRoom], z[kRoom], dz[kRoom], pair[kRoom];
-      const T rate = part.rates[c];
-      send<TargetTip>(target, target_codes, lower, c, classes, x, dx);
-      send<GuestTip>(guest, guest_codes, pendant, c, classes, z, dz);
-      block_.template multiply<true>(upper + c * part.matrix_size(), block_.above(target, c), y);
-      block_.product(y, z, pair);
-      ratio += block_.dot(pair, x);
-      score[Placement::kLower] += (TargetTip ? T(1) : rate) * block_.dot(pair, dx);
-      block_.product(x, y, pair);
-      score[Placement::kPendant] += (GuestTip ? T(1) : rate) * block_.dot(pair, dz);
-      block_.product(x, z, pair);
-      block_.multiply(part.q.data(), pair, dx);
-      score[Placement::kUpper] += rate * block_.dot(y, dx);
-    }
-    PlacementSums& sums = sums_[index];
-    sums.lnl += weight * S::log(ratio);
-    const V inverse = 1 / ratio;
-    for (int a = 0, at = 0; a < 3; ++a) {
-      score[a] *= inverse;
-      const V weighted = weight * score[a];
-      sums.slope[a] += weighted;
-      for (int b = 0; b <= a; ++b) sums.products[at++] += weighted * score[b];
-    }
-  }
-
-  const std::vector<Model>& parts_;
-  Lanes block_;
-  Buffer<V> slopes_, seconds_, squares_, products_, scores_;
-  Buffer<PlacementSums> sums_;
-  Buffer<T> coefficients_, tables_, hidden_weights_;
-  std::vector<double> lengths_, hidden_lnl_;
-  std::vector<size_t> offsets_;
-  std::vector<int> targets_;
+  Sweep<Matrix> sweep_;
+  Plan* plan_ = nullptr;
+  const double* lengths_ = nullptr;
+  Derivatives* out_ = nullptr;
+  std::vector<int> columns_;
+  Buffer<Native> slopes_, seconds_, squares_, products_, transitions_;
+  size_t transitions_first_ = 0;
+  Buffer<T> hidden_weights_;
+  std::vector<double> hidden_lnl_;
 };
 
 }  // namespace KERNEL

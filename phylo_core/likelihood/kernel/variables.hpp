@@ -72,6 +72,7 @@ class FreeLengths {
       if (plan_.branches[i] != held_) lengths[plan_.branches[i]] = scale_.to_length(x[i]);
   }
 
+  // How far one step may go.
   void limits(const Vector& x, Vector& low, Vector& high) const {
     for (size_t i = 0; i < x.size(); ++i) {
       const bool held = plan_.branches[i] == held_;
@@ -84,7 +85,7 @@ class FreeLengths {
   }
 
   void information(const Vector& x, const Derivatives& at, Quadratic& model) {
-    model.reset(x.size(), !at.products.empty());
+    model.reset(x.size(), at.dense);
     sizes_.resize(x.size());
     for (size_t i = 0; i < x.size(); ++i) {
       const double plain = 4 * x[i] * x[i] * safe_curvature(at, i);
@@ -175,7 +176,7 @@ class Heights {
     sizes_.resize(branches);
     work_.assign(branches * branches, 0);
     for (size_t i = 0; i < branches; ++i) work_[i * (branches + 1)] = sizes_[i] = safe_curvature(at, i);
-    if (!at.products.empty()) add_correlations(at, sizes_, work_);
+    if (at.dense) add_correlations(at, sizes_, work_);
     model.reset(n, true);
     for (size_t i = 0; i < branches; ++i) {
       row_.assign(n, 0);
