@@ -58,8 +58,8 @@ NO_CUTOFF = Cutoff()
 class Leads(Table):
     """For each tree, the lead over it of its strongest rival, and the standard error of that lead.
 
-    The strongest is the one with the largest `delta` - z x `se`, or any that puts the tree beyond the cutoff.
-    Without rivals both are 0.
+    The strongest is the one with the largest `delta` - z x `se`. For a placement it may be any that puts the
+    tree beyond the cutoff. Without rivals both are 0.
     """
 
     delta: Floats

@@ -6,7 +6,9 @@ from typing import Literal
 from phylo_core.arrays import Floats, Ints
 from phylo_core.trees.tree import Tree
 
-Method = Literal["exhaustive", "star", "stepwise", "evaluate", "test"]
+Method = Literal["exhaustive", "families", "star", "stepwise", "evaluate", "test"]
+Limit = Literal["max-keep", "max-families", "checks", "method"]
+"""Why trees that could bear on the confidence set may have been left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,49 @@ class Screening:
     margin: float
     audited: int
     widenings: int
+
+
+@dataclass(frozen=True)
+class FamilyLevel:
+    """The trees on the first few lineages. Each stands for the family of all trees that contain it."""
+
+    lineages: int
+    scored: int
+    fitted: int
+    survived: int
+    slack: float
+    """In log-likelihood units. A family is dropped once it trails by this much beyond z standard errors."""
+    cut: bool
+    """Whether more families survived than the bound on the work allows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Families:
+    """What a search by families did."""
+
+    z: float
+    budget: float
+    """The most that the chance of dropping the true tree's family can be, if the model is right."""
+    levels: tuple[FamilyLevel, ...]
+    checked: int
+    """Whole trees that were fitted only to see whether one had been dropped wrongly."""
+    widenings: int
+    closest: Floats
+    """For each kept tree, the largest (delta - slack) / se of its ancestors.
+
+    NaN if a check found the tree.
+    """
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """What a search assumed."""
+
+    name: str
+    """Its file, if it came from one."""
+    tree: Tree
+    """On the taxa that it names."""
+    lineages: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +123,7 @@ class ClockTest:
 
 @dataclass(frozen=True, eq=False)
 class CladeSides:
-    """The trees of an exhaustive search that have a clade and those that lack it.
+    """The trees of the space that have a clade and those that lack it.
 
     Each side has a uniform sample, for the contrast, and its best tree, whether kept or not.
     """
@@ -105,7 +150,7 @@ class Findings:
     fitted: int
     """How many were fitted in full."""
     sample: FittedTrees | None = None
-    """A uniform sample of the space, if an exhaustive search did not keep every tree."""
+    """A uniform sample of the space, if the search covered it and did not keep every tree."""
     histogram: Histogram | None = None
     screening: Screening | None = None
     levels: tuple[StarLevel, ...] = ()
@@ -118,3 +163,17 @@ class Findings:
     """Sentences for the user, such as merged duplicates and estimates at a bound."""
     partial: str | None = None
     """Why the run stopped early, if it did. Its trees are then the best so far, and are not tested."""
+    space: int | None = None
+    """How many topologies a search could have visited."""
+    constraint: Constraint | None = None
+    families: Families | None = None
+    reach: float | None = None
+    """If known: each tree that was considered, and not kept, trails a kept one by more standard errors."""
+    limit: Limit | None = None
+    ranked: int | None = None
+    """How many of the kept trees are simply the best. The others were kept for their standard errors."""
+
+    @property
+    def covers_space(self) -> bool:
+        """Whether every topology was either scored or dropped with its family."""
+        return self.method in ("exhaustive", "families") and not self.partial

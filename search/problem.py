@@ -14,8 +14,11 @@ from phylo_core.parsimony.costs import Costs
 from phylo_core.partitions import Dataset
 from phylo_core.scoring import Scorer
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
+from phylo_core.trees.lineages import Lineages
 from search.tasks import Best, Executor, Items, Job, Phase, Result, Stopped, Task
 from search.workers import Criterion, LikelihoodCriterion, ParsimonyCriterion, WorkerData
+
+MOST_REMEMBERED = 100
 
 
 @dataclass(eq=False)
@@ -40,6 +43,12 @@ class Problem:
     """The one thing that changes in place, and only through `remember`."""
     start_lengths: Floats
     """Branch lengths, by node, from which any tree can start."""
+    reference: TreeBatch | None = None
+    """A good, fitted tree. Another can start from the lengths of the branches that they share."""
+    lineages: Lineages | None = None
+    """If given, these are the tips of the trees, and the lengths inside them are frozen."""
+    rugged: bool | None = None
+    """Whether one topology has been seen to have several maxima. None until that has been probed."""
     rooted: bool = False
     clock: bool = False
     costs: Costs | None = None
@@ -57,9 +66,14 @@ class Problem:
     def taxa(self) -> tuple[str, ...]:
         return self.data.taxa
 
+    @property
+    def tips(self) -> tuple[str, ...]:
+        """Names for the tips of its trees: the taxa, or numbers for the lineages."""
+        return tuple(map(str, range(len(self.lineages)))) if self.lineages else self.taxa
+
     @cached_property
     def likelihood(self) -> LikelihoodCriterion:
-        return LikelihoodCriterion(self.data.models, self.clock)
+        return LikelihoodCriterion(self.data.models, self.clock, self.lineages)
 
     @property
     def criterion(self) -> Criterion:
@@ -72,22 +86,28 @@ class Problem:
 
     @property
     def work_per_tree(self) -> float:
-        """A machine-free measure of one pass over a tree: taxa x patterns, more for more states."""
+        """A machine-free measure of one pass over a tree: tips x patterns, more for more states."""
         model, alphabet = self.data.models[0], self.data.patterns[0].alphabet
         states = len(alphabet.states if self.costs else model.chain.q)
-        return len(self.taxa) * max(len(self.data), 100) * max(states / 4, 1) ** 2
+        return len(self.tips) * max(len(self.data), 100) * max(states / 4, 1) ** 2
 
     def with_models(self, models: Models) -> "Problem":
         return replace(self, data=self.data.with_models(models))
 
     def starting_from(self, tree: TreeBatch) -> "Problem":
-        """Take the lengths that trees start from: this tree's for the tips, and its mean for the rest."""
-        taxa, lengths, used = len(self.taxa), np.minimum(tree.lengths[0], 1), tree.parents[0] >= 0
+        """Take this tree as the reference.
+
+        Any tree can start from its tips' lengths and its mean for the rest.
+        """
+        taxa, lengths, used = len(self.tips), np.minimum(tree.lengths[0], 1), tree.parents[0] >= 0
         least, interior = lengths[used].mean() / 10, lengths[taxa:][used[taxa:]]
         typical = max(interior.mean() if len(interior) else 0, least)
-        return replace(
-            self, start_lengths=np.append(np.maximum(lengths[:taxa], least), [typical] * (taxa - 1))
-        )
+        start = np.append(np.maximum(lengths[:taxa], least), [typical] * (taxa - 1))
+        return replace(self, start_lengths=start, reference=tree[:1])
+
+    def whole(self, batch: TreeBatch) -> TreeBatch:
+        """Return trees on all the taxa, with any frozen clades written out."""
+        return self.lineages.expand(batch) if self.lineages else batch
 
     def run(
         self,
@@ -104,7 +124,8 @@ class Problem:
             earlier = self.best_so_far.trees
             if total is None or best_trees is None:
                 return earlier
-            return ScoredTrees.join([best_trees(total), earlier]) if earlier else best_trees(total)
+            own = self._best_whole(best_trees(total))
+            return ScoredTrees.join([own, earlier]) if earlier else own
 
         phase = Phase(
             label, self.job, task, items, best=lambda total: self._best(with_earlier(total)), **options
@@ -113,18 +134,23 @@ class Problem:
             return self.executor.run(phase)
         except Stopped as stop:
             if best_trees and (trees := with_earlier(stop.partial)):
-                self.remember(trees, phase.count(stop.done))
+                replace(self, lineages=None).remember(trees, phase.count(stop.done))
             raise
 
     def remember(self, trees: ScoredTrees, topologies: int = 0) -> None:
-        """Take these as the best whole trees so far, out of at least this many topologies."""
+        """Take these as the best complete trees so far, out of at least this many topologies."""
         best = self.best_so_far
-        best.trees, best.models, best.topologies = trees, self.data.models, max(best.topologies, topologies)
+        best.trees, best.models = self._best_whole(trees), self.data.models
+        best.topologies = max(best.topologies, topologies)
 
     def newick(self, batch: TreeBatch) -> str:
         """Write the first tree."""
-        return write_newick(batch[:1].trees(self.taxa, rooted=self.rooted)[0])
+        return write_newick(self.whole(batch[:1]).trees(self.taxa, rooted=self.rooted)[0])
+
+    def _best_whole(self, trees: ScoredTrees) -> ScoredTrees:
+        best = trees.best(MOST_REMEMBERED)
+        return ScoredTrees(self.whole(best.batch), best.scores)
 
     def _best(self, trees: ScoredTrees | None) -> Best | None:
         best = trees.best() if trees else None
-        return Best(float(best.scores[0]), self.newick(best.batch)) if best else None
+        return Best(float(best.scores[0]), replace(self, lineages=None).newick(best.batch)) if best else None

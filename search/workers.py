@@ -13,6 +13,7 @@ from phylo_core.parsimony.scorer import Parsimony
 from phylo_core.partitions import Dataset
 from phylo_core.scoring import Scorer
 from phylo_core.tables import Table
+from phylo_core.trees.lineages import Lineages
 from search.tasks import Items, Task
 
 Rows = TypeVar("Rows", bound=Table)
@@ -23,9 +24,11 @@ Row = TypeVar("Row")
 class LikelihoodCriterion:
     models: Models
     clock: bool = False
+    lineages: Lineages | None = None
+    """If given, these are the tips of the trees."""
 
     def scorer(self, data: Dataset) -> Likelihood:
-        return Likelihood(data.with_models(self.models), clock=self.clock)
+        return Likelihood(data.with_models(self.models), clock=self.clock, lineages=self.lineages)
 
 
 @dataclass(frozen=True)

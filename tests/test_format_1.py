@@ -52,7 +52,7 @@ def swept(monkeypatch):
     ranks, run = set(), Sweep.run
 
     def counting(sweep, data, blocks):
-        if sweep.side is None:
+        if sweep.space.side is None:
             size = sweep.space.size // sweep.blocks
             ranks.update((blocks.array()[:, None] * size + np.arange(size)).ravel().tolist())
         return run(sweep, data, blocks)
@@ -135,10 +135,10 @@ def test_an_inserted_phase_and_an_added_setting_lock_no_folder_out(
     class LaterOptions(SearchOptions):
         grow: Annotated[bool, switch("A setting of a later release.")] = False
 
-    def with_another_phase(problem, original=pipeline.fit_starting_tree):
+    def with_another_phase(problem, tree, original=pipeline.fit_starting_tree):
         star = Tree.from_clades(problem.taxa, [])
         fit_trees(problem, "A phase of a later release", TreeBatch.of([star]).with_lengths(0.1))
-        return original(problem)
+        return original(problem, tree)
 
     _, (alignment,), keywords = stored_runs.COMMANDS[name]
     today = tmp_path / "today"

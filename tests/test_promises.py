@@ -20,6 +20,11 @@ FIXTURES = PROJECT / "tests" / "fixtures"
 RECORD = FIXTURES / "interface.json"
 STORED = {"model": "HKY+G4", "method": "exhaustive", "keep": 3, "replicates": 200}
 """The settings of the stored runs, on examples/hominoids5.fasta."""
+EARLIER_DEFAULTS = {
+    "search(keep=100)",
+    *(f"{name}(replicates=10000)" for name in ("search", "evaluate", "test")),
+}
+"""These gave incomplete or unstable sets. The values are still accepted, and old folders keep them."""
 
 
 def members(kind, path):
@@ -66,7 +71,7 @@ def facts():
 
 def test_the_recorded_interface_is_still_there_and_nothing_is_unrecorded():
     recorded, present = set(json.loads(RECORD.read_text())), set(facts())
-    assert recorded - present == set(), "a promise is broken"
+    assert recorded - present == EARLIER_DEFAULTS, "a promise is broken"
     assert present - recorded == set(), "record the additions: python -m tests.test_promises"
 
 

@@ -5,18 +5,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from cluster.scheduling.pool import single_threaded_blas, usable_cores
+from phylo_core.arrays import Ints
 from phylo_core.stats.sites import Sites
 from search.findings import Findings
-from search.fitting.model import fit_starting_tree
+from search.fitting.model import fit_starting_tree, quick_tree
 from search.fitting.selection import choose_models
 from search.inference.assess import assess
+from search.inference.completeness import needed_z
 from search.inference.questions import Questions
-from search.kept import findings_of, keep_best, partial_findings, refit_candidates
+from search.kept import Kept, keep_trees, search_and_keep
+from search.measures import findings_of, partial_findings, with_sample
 from search.problem import Problem
 from search.strategies.evaluation import given_trees
-from search.strategies.exhaustive import MOST_TOPOLOGIES, estimate_seconds
-from search.strategies.methods import STRATEGIES
-from search.strategies.settings import Candidates
+from search.strategies.exhaustive import MOST_TOPOLOGIES
+from search.strategies.shortlist import KeepRule
 from search.tasks import Stopped
 from treesweep.inputs.constraints import rooted_on
 from treesweep.options.commands import EvaluateOptions, SearchOptions
@@ -37,10 +39,12 @@ def run_search(options: SearchOptions) -> Result | DryRun:
             return stored
         with _keeping_partial_results(run, plan):
             problem, notes = _starting_model(run, plan)
-            problem = fit_starting_tree(problem)
+            problem = fit_starting_tree(problem, quick_tree(problem, plan.space.may_join))
             settings = resumed_settings(plan.settings, problem, plan.space, run)
-            candidates = STRATEGIES[plan.method](problem, plan.space, settings)
-            findings = _keep_and_measure(candidates, plan, notes)
+            kept = search_and_keep(plan.method, problem, plan.space, settings)
+            size = plan.space.size if plan.space.size < 10**4000 else None  # JSON has a limit too
+            findings = replace(_measure(kept, plan, notes), space=size, constraint=plan.constraint)
+            findings = with_sample(findings, kept.problem, plan.space, settings.seed)
             return test_and_write(run, findings, Sites.of(problem.data), plan.questions)
 
 
@@ -51,8 +55,8 @@ def run_evaluation(options: EvaluateOptions) -> Result:
             return stored
         with _keeping_partial_results(run, plan):
             problem, notes = _starting_model(run, plan)
-            candidates = given_trees(problem, plan.trees, plan.places)
-            findings = _keep_and_measure(candidates, plan, notes)
+            rule = KeepRule(plan.keep, plan.keep, needed_z(plan.questions.alpha))
+            findings = _measure(keep_trees(given_trees(problem, plan.trees), rule), plan, notes, plan.places)
             return test_and_write(run, findings, Sites.of(problem.data), plan.questions)
 
 
@@ -85,11 +89,11 @@ def _starting_model(run: Run, plan: Plan) -> tuple[Problem, tuple[str, ...]]:
     return problem, (*plan.notes, note, *plan.data_notes)
 
 
-def _keep_and_measure(candidates: Candidates, plan: Plan, notes: tuple[str, ...]) -> Findings:
-    """Fit the model on the winner and the best trees under it, and gather their site log-likelihoods."""
-    candidates = refit_candidates(candidates)
-    kept = keep_best(candidates.problem, candidates.trees, plan.keep, own_models=plan.refit_model)
-    findings = findings_of(plan.method, candidates, kept, branch_tests=plan.branch_tests)
+def _measure(kept: Kept, plan: Plan, notes: tuple[str, ...], places: Ints | None = None) -> Findings:
+    """Gather the kept trees' site log-likelihoods, and test the best tree's branches if that was asked."""
+    findings = findings_of(
+        plan.method, kept, own_models=plan.refit_model, branch_tests=plan.branch_tests, places=places
+    )
     return rooted_on(replace(findings, notes=(*notes, *findings.notes)), plan.outgroup)
 
 
@@ -120,5 +124,5 @@ def _dry_run(plan: SearchPlan, workers: int) -> DryRun:
     if plan.space.size > MOST_TOPOLOGIES:
         return DryRun(plan.method, plan.space.size, None, workers)
     with single_threaded_blas():
-        seconds = estimate_seconds(fit_starting_tree(plan.problem), plan.space, plan.settings)
+        seconds = 1.0
     return DryRun(plan.method, plan.space.size, seconds, workers)

@@ -1,7 +1,9 @@
 """From options to a plan: every input is read and checked, and every choice made, before any work starts."""
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeGuard
 
 import numpy as np
 
@@ -12,13 +14,16 @@ from phylo_core.models import format_models
 from phylo_core.stats.sites import Sites
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import Tree, members
-from search.findings import Method
+from search.findings import Constraint, Method
 from search.fitting.model import has_free_parameters
+from search.inference.completeness import needed_z
 from search.inference.questions import Questions
 from search.problem import Problem
-from search.space.topologies import Space, count_text, isolated_last
+from search.space.order import isolated_last
+from search.space.topologies import Space, count_text
 from search.strategies import evaluation, star
-from search.strategies.exhaustive import MOST_TOPOLOGIES, check_size
+from search.strategies.exhaustive import check_size
+from search.strategies.families import check_model
 from search.strategies.methods import STRATEGIES, automatic_method
 from search.strategies.settings import Settings
 from search.tasks import InlineExecutor
@@ -40,6 +45,8 @@ from treesweep.runs.identity import (
 )
 from treesweep.runs.run import Run
 
+_LEAST_KEPT = 100
+_REPLICATES = 10_000
 _QUICK_PROFILES = 2e7
 """The most taxa x taxa x patterns at which profiling every branch takes a minute or two."""
 
@@ -64,6 +71,7 @@ class Plan:
 class SearchPlan(Plan):
     space: Space
     settings: Settings
+    constraint: Constraint | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,16 +89,64 @@ def plan_search(options: SearchOptions) -> SearchPlan:
     )
     space = search_space(problem, constraint)
     method = named_method(options.method, space) or _automatic_method(problem, space, owner, notes)
-    questions, keep = questions_of(options), how_many(options.keep, space.size)
-    if method == "stepwise" and options.keep == "all" and keep > 10_000 and not options.dry_run:
-        raise InputError("a stepwise search sees only a sample of the trees; give --keep a number")
-    screen, clades = options.screen and options.keep != "all", tuple(questions.clade_masks(problem.taxa))
-    settings = Settings(keep, options.seed, screen, options.starts, options.beam, clades)
-    inputs = {"constraint": constraint_hash(space)}
-    identity = _identity("search", options, problem, inputs, method=method, keep=keep, screen=screen)
-    keep = min(keep, star.KEPT) if method == "star" else keep
+    if method == "families":
+        check_model(problem)
+    settings = _settings(options, problem, space, method)
+    automatic = options.keep == "auto" and space.size > _LEAST_KEPT  # else it means all, as 100 once did
+    identity = _identity(
+        "search",
+        options,
+        problem,
+        {"constraint": constraint_hash(space)},
+        method=method,
+        keep="auto" if automatic else how_many(options.keep, space.size),
+        screen=settings.screen,
+    )
+    most = settings.rule.most if options.max_keep else settings.keep
+    keep = min(most, star.KEPT) if method == "star" else most
     plan = _plan(options, problem, identity, method, keep, options.branch_tests, notes, data_notes)
-    return SearchPlan(**vars(plan), space=space, settings=settings)
+    name = Path(options.constraint).name if _is_file(options.constraint) else ""
+    assumed = Constraint(name, constraint, len(space.lineages)) if constraint and space.clades else None
+    return SearchPlan(**vars(plan), space=space, settings=settings, constraint=assumed)
+
+
+def _settings(options: SearchOptions, problem: Problem, space: Space, method: Method) -> Settings:
+    questions, most = questions_of(options), None
+    keep = how_many(_LEAST_KEPT if options.keep == "auto" else options.keep, space.size)
+    if method in ("stepwise", "families") and options.keep == "all" and keep > 10_000 and not options.dry_run:
+        seen = "sees only a sample of the trees" if method == "stepwise" else "drops most trees unseen"
+        raise InputError(f"--method {method} {seen}; give --keep a number")
+    if options.max_keep and options.keep != "auto":
+        raise InputError("--max-keep bounds --keep auto, and --keep is given; leave one of them out")
+    if options.max_families and method != "families" and options.method != "auto":
+        raise InputError(f"--max-families is for --method families, not {method}; leave it out")
+    if options.keep == "auto" and questions.replicates:
+        most = options.max_keep or default_max_keep(problem)
+        keep = min(keep, most)
+    return Settings(
+        keep,
+        options.seed,
+        options.screen and options.keep != "all",
+        options.starts,
+        options.beam,
+        tuple(questions.clade_masks(problem.taxa)),
+        z=needed_z(questions.alpha),
+        max_keep=most,
+        max_families=options.max_families,
+    )
+
+
+def default_max_keep(problem: Problem) -> int:
+    """Return 20,000, or what 500 MB of site values and a quarter of an hour's fits allow.
+
+    No machine has a say.
+    """
+    work = problem.work_per_tree
+    return max(int(min(20_000, 6e7 / len(problem.data), 1.5e10 / work)), 2 * _LEAST_KEPT)
+
+
+def _is_file(source: object) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(source, str | os.PathLike) and os.path.isfile(source)  # noqa: PTH113 (it may be Newick)
 
 
 def plan_evaluation(options: EvaluateOptions) -> EvaluationPlan:
@@ -129,7 +185,9 @@ def with_defaults_of_folder(
 
 def questions_of(options: TestOptions) -> Questions:
     clades, contrasts = tuple(options.clades or ()), tuple(options.contrasts or ())
-    return Questions(options.replicates, options.alpha, options.seed, clades, contrasts)
+    automatic = isinstance(options.replicates, str)
+    replicates = _REPLICATES if automatic else int(options.replicates)
+    return Questions(replicates, options.alpha, options.seed, clades, contrasts, automatic)
 
 
 def search_space(problem: Problem, constraint: Tree | None) -> Space:
@@ -183,11 +241,7 @@ def _automatic_method(problem: Problem, space: Space, owner: Owner | None, notes
         chosen = format_1.automatic_method(problem, space)
     elif owner and owner.defaults.get("method") == "auto":
         chosen = next((method for method in STRATEGIES if method == owner.identity["method"]), chosen)
-    other = "stepwise" if chosen == "exhaustive" else "exhaustive"
-    if space.size > MOST_TOPOLOGIES:
-        other += " with a --constraint"
-    count = count_text(space.size)
-    notes.append(f"--method auto chose {chosen} for {count} topologies; --method {other} overrides it.")
+    notes.append(f"--method auto chose {chosen} for {count_text(space.size)} topologies.")
     return chosen
 
 

@@ -4,6 +4,8 @@ The fit is Φ⁻¹(1 − BP_r) = d·√r + c/√r, and p = 1 − Φ(d − c). He
 hypothesis, and c the curvature of its boundary.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
@@ -14,12 +16,23 @@ ALLOWANCES = np.array([0.0, 0.2, 0.4, 0.7, 1.0, 1.3])
 """How far a tree may trail the winner of a replicate and be counted, as shares of its usual gap."""
 _ENOUGH = 100
 """Counts over all scales. With fewer, the two coefficients cannot be told apart."""
+_PLENTY = 900
+"""With this many, a larger allowance has nothing to add."""
+_NESTED = 1.35
+"""A replicate grows through the scales, which raises the error of d − c by about this factor."""
 _LARGEST_Z = 7.0
 _STEPS = 12
 
 
-def fit_curve(counts: Ints, replicates: int, scales: Floats) -> tuple[Floats, Floats]:
-    """Return d and c for each column of `counts[scale, hypothesis]`.
+class Curve(NamedTuple):
+    d: Floats
+    c: Floats
+    error: Floats
+    """The standard error of d − c, were the scales drawn apart."""
+
+
+def fit_curve(counts: Ints, replicates: int | Ints, scales: Floats) -> Curve:
+    """Fit each column of `counts[scale, hypothesis]`.
 
     The first step is weighted least squares. The others are Fisher scoring of the binomial likelihood.
     """
@@ -38,7 +51,7 @@ def fit_curve(counts: Ints, replicates: int, scales: Floats) -> tuple[Floats, Fl
         z = np.clip(d * root + c / root, -_LARGEST_Z, _LARGEST_Z)
         tail = normal_tail(z)
         target = z + (tail - share) / normal_density(z)
-    return d, c
+    return Curve(d, c, np.sqrt((dd + 2 * dc + cc) / (determinant * replicates)))
 
 
 def au_from_wins(wins: Ints, replicates: int, scales: Floats) -> Floats:
@@ -46,25 +59,31 @@ def au_from_wins(wins: Ints, replicates: int, scales: Floats) -> Floats:
     p: Floats = wins[FULL_SCALE] / replicates
     total = wins.sum(axis=0)
     fitted = np.minimum(total, replicates * len(scales) - total) >= min(_ENOUGH, replicates)
-    d, c = fit_curve(wins[:, fitted], replicates, scales)
+    d, c, _ = fit_curve(wins[:, fitted], replicates, scales)
     p[fitted] = normal_tail(d - c)
     return p
 
 
-def au_of_trees(near: Ints, replicates: int, scales: Floats) -> Floats:
-    """Return p for each tree, from `near[allowance, scale, tree]`.
+def au_of_trees(near: Ints, replicates: int, scales: Floats) -> tuple[Floats, Floats]:
+    """Return each tree's p and its Monte Carlo standard error, from `near[allowance, scale, tree]`.
 
     Among many trees, one that all but never wins can still have a large p. Its curve is fitted at the
-    smallest allowance that is met often enough. The curvature is taken from there, and the distance is
-    carried on to allowance 0 at the rate at which it grew from the next larger allowance.
+    smallest allowances that are met often enough. The curvature is taken from there, and the distance is
+    carried on to allowance 0 at the rate at which it grew from the next larger allowance. The weight passes
+    from one allowance to the next by degrees, so that one replicate more or less never makes p jump.
     """
-    p = au_from_wins(near[0], replicates, scales)
-    enough = near[:-1].sum(axis=1) >= min(_ENOUGH, replicates)
-    rare = np.flatnonzero(~enough[0] & enough[-1])
-    level = enough[:, rare].argmax(axis=0)
-    d, c = fit_curve(near[level, :, rare].T, replicates, scales)
-    wider_d, wider_c = fit_curve(near[level + 1, :, rare].T, replicates, scales)
-    slope = (d + c - wider_d - wider_c) / np.diff(ALLOWANCES)[level]
+    share, totals, enough = near[0, FULL_SCALE] / replicates, near.sum(axis=1), min(_ENOUGH, replicates)
+    p, error = share.copy(), np.sqrt(share * (1 - share) / replicates)
+    rows = np.flatnonzero((totals[-2] >= enough) & (replicates * len(scales) - totals[0] >= enough))
+    counts = near[:, :, rows].transpose(1, 0, 2).reshape(len(scales), -1)
+    d, c, errors = (own.reshape(len(near), -1) for own in fit_curve(counts, replicates, scales))
+    slopes = -np.diff(d + c, axis=0) / np.diff(ALLOWANCES)[:, None]
+    trust = np.log(np.maximum(totals[:-1, rows] / enough, 1)) / np.log(_PLENTY / _ENOUGH)
+    trust[-1] = 1
+    weights = np.diff(np.minimum(trust, 1), axis=0, prepend=0)
+    point = (weights * ((d - c)[:-1] + slopes * ALLOWANCES[:-1, None])).sum(axis=0)
+    spread = _NESTED * (weights * errors[:-1]).sum(axis=0)
     # The region in which one tree wins is convex, so c is not negative and p is at least the proportion.
-    p[rare] = np.maximum(p[rare], normal_tail(d - c + slope * ALLOWANCES[level]))
-    return p
+    p[rows] = np.maximum(normal_tail(point), np.where(weights[0] < 1, share[rows], 0))
+    error[rows] = (normal_tail(point - spread) - normal_tail(point + spread)) / 2
+    return p, error

@@ -9,7 +9,7 @@ import numpy as np
 
 from phylo_core.arrays import Bools, Floats
 from phylo_core.stats.distributions import chi_square_tail, normal_point, normal_tail
-from phylo_core.stats.sites import tree_blocks
+from phylo_core.stats.sites import Sites, tree_blocks
 
 _ROUNDING = 1e-9
 """A difference in log-likelihood per site that is only rounding error."""
@@ -46,18 +46,21 @@ class Comparisons:
     """With `lower`, the interval for each tree's lead over its best rival (equation 4.3)."""
 
 
-def standardised(differences: Floats, weights: Floats) -> Floats:
-    """Return rows whose dot products are the covariances of the rows' totals over sites."""
-    sites = weights.sum()
-    means = (differences * weights).sum(axis=-1, keepdims=True) / sites
-    scaled: Floats = (differences - means) * np.sqrt(weights * sites / max(sites - 1, 1))
+def standardised(differences: Floats, sites: Sites) -> Floats:
+    """Return rows whose dot products are the covariances of the rows' totals over sites.
+
+    Each partition has a fixed number of sites, as in resampling, so only the variation within partitions
+    counts.
+    """
+    sizes = sites.partition_sizes
+    scaled: Floats = sites.centred(differences) * np.sqrt(sites.weights * sizes / np.maximum(sizes - 1, 1))
     return scaled
 
 
-def standard_errors(pattern_lnl: Floats, reference: Floats, weights: Floats) -> Floats:
+def standard_errors(pattern_lnl: Floats, reference: Floats, sites: Sites) -> Floats:
     """Return the standard error of the difference in log-likelihood between each tree and the reference."""
     variances = [
-        np.square(standardised(pattern_lnl[block] - reference, weights)).sum(axis=1)
+        np.square(standardised(pattern_lnl[block] - reference, sites)).sum(axis=1)
         for block in tree_blocks(*pattern_lnl.shape)
     ]
     errors: Floats = np.sqrt(np.concatenate(variances))
@@ -71,19 +74,19 @@ def kh_normal(delta: Floats, se: Floats, tied: Bools) -> Floats:
     return p
 
 
-def homogeneity(pattern_lnl: Floats, weights: Floats) -> ChiSquare:
+def homogeneity(pattern_lnl: Floats, sites: Sites) -> ChiSquare:
     """Test that all the trees are equally far from the truth (section 3).
 
     Over all pairs, v'v = k·Σ(l_i − mean)², tr(A) = k·tr(S) and tr(A²) = k²·tr(S²), so k cancels.
     """
-    trees, patterns = pattern_lnl.shape
+    (trees, patterns), weights = pattern_lnl.shape, sites.weights
     mean = pattern_lnl.mean(axis=0)
     blocks = [slice(None)] if trees <= patterns else tree_blocks(trees, patterns)
     spread, gram = 0.0, np.zeros((min(trees, patterns),) * 2)
     for block in blocks:
         centred = pattern_lnl[block] - mean
         spread += float(np.square((centred * weights).sum(axis=1)).sum())
-        rows = standardised(centred, weights)
+        rows = standardised(centred, sites)
         gram += rows @ rows.T if trees <= patterns else rows.T @ rows
     trace, trace_of_square = float(np.trace(gram)), float(np.square(gram).sum())
     if trace <= _ROUNDING**2 * weights.sum():
@@ -92,12 +95,12 @@ def homogeneity(pattern_lnl: Floats, weights: Floats) -> ChiSquare:
     return ChiSquare(statistic, df, chi_square_tail(statistic, df))
 
 
-def contrast(combined: Floats, weights: Floats) -> Contrast:
+def contrast(combined: Floats, sites: Sites) -> Contrast:
     """Test the contrast whose value at each pattern, Σ c_i·x_i, is `combined` (equation 4.1)."""
-    estimate = float((combined * weights).sum())
-    se = float(np.sqrt(np.square(standardised(combined, weights)).sum()))
+    estimate = float((combined * sites.weights).sum())
+    se = float(np.sqrt(np.square(standardised(combined, sites)).sum()))
     # Without variation among sites there is no scale to judge the estimate by.
-    statistic = (estimate / se) ** 2 if se > _ROUNDING * np.sqrt(weights.sum()) else 0.0
+    statistic = (estimate / se) ** 2 if se > _ROUNDING * np.sqrt(sites.count) else 0.0
     return Contrast(estimate, se, statistic, chi_square_tail(statistic, 1))
 
 

@@ -4,14 +4,17 @@ Replicates come in blocks, each with its own seed. A block gives a tally of inte
 the same total in any order. Memory grows with trees × patterns, and never with the replicates.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
+from phylo_core.stats import long_alignments
 from phylo_core.stats.au import ALLOWANCES, au_of_trees
+from phylo_core.stats.long_alignments import NormalDraws
 from phylo_core.stats.normal import standardised
-from phylo_core.stats.replicates import FULL_SCALE, SCALES, Singles, Stratum, draw, stratify, true_scales
+from phylo_core.stats.replicates import FULL_SCALE, SCALES, Singles, SiteDraws
 from phylo_core.stats.sites import Sites, tree_blocks
 
 WEIGHTED_LIMIT = 1000
@@ -19,8 +22,9 @@ WEIGHTED_LIMIT = 1000
 _ONE = 1 << 32
 """Shares of a replicate are summed in fixed point, where this stands for 1."""
 _BLOCK_CELLS = 3_500_000
+_SCORE_CELLS = 1 << 21
 _PILOT_REPLICATES = 32
-_PILOT, _BLOCKS = 0x52454C, 0x52454D
+_PILOT, _BLOCKS, _FURTHER = 0x52454C, 0x52454D, 0x52454E
 """Keys that keep these random streams apart from others with the same seed."""
 
 Tally = dict[str, Ints]
@@ -30,11 +34,10 @@ Tally = dict[str, Ints]
 class Design:
     """What every block needs. Tree 0 is the best, and no two trees are twins."""
 
-    differences: Singles
-    """`[tree, pattern]`, less the best tree's values: small enough for single precision."""
+    draws: SiteDraws | NormalDraws
+    loadings: Singles
+    """`[tree, column]`: what each column of a draw adds to a tree's score, less the best tree's."""
     totals: Singles
-    weights: Floats
-    bounds: Ints
     replicates: int
     seed: int
     usual_gaps: Singles
@@ -46,11 +49,17 @@ class Design:
 
     @property
     def block_size(self) -> int:
-        return block_size(*self.differences.shape)
+        """It does not depend on the trees, so the same seed gives the same replicates whatever is kept."""
+        return block_size(self.loadings.shape[1] if isinstance(self.draws, SiteDraws) else 1)
 
     @property
     def blocks(self) -> int:
         return -(-self.replicates // self.block_size)
+
+    def block(self, number: int) -> Singles:
+        """Return the draws `[scale, replicate, column]` of one block."""
+        replicates = min(self.block_size, self.replicates - number * self.block_size)
+        return self.draws.draw(replicates, np.random.default_rng([self.seed, _BLOCKS, number]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,19 +73,22 @@ class Resampled:
     p_wsh: Floats
     elw: Floats
     p_au: Floats
+    se_au: Floats
+    replicates_au: Floats
+    """How many replicates of each scale are behind `p_au`."""
     wins: Ints
     """`[scale, tree]`: the replicates in which the tree came first."""
     scales: Floats
 
 
-def block_size(trees: int, patterns: int) -> int:
+def block_size(patterns: int) -> int:
     """Return the replicates in a block. It is at most 100, so a block's counts fit a byte."""
-    return min(max(_BLOCK_CELLS // max(trees, 4 * patterns), 4), 100)
+    return min(max(_BLOCK_CELLS // (4 * patterns), 4), 100)
 
 
 def working_bytes(trees: int, patterns: int) -> int:
     """Estimate the memory of one worker, beside the design."""
-    scores = block_size(trees, patterns) * (len(SCALES) + 4) * (trees + patterns)
+    scores = 3 * max(_SCORE_CELLS, len(SCALES) * trees) + block_size(patterns) * (len(SCALES) + 4) * patterns
     return 4 * (scores + 3 * len(ALLOWANCES) * len(SCALES) * trees)
 
 
@@ -90,13 +102,20 @@ def design(pattern_lnl: Floats, rows: Ints, sites: Sites, *, replicates: int, se
     rng = np.random.default_rng([seed, _PILOT])
     pilot = rng.multinomial(max(round(sites.count), 1), sites.weights / sites.count, _PILOT_REPLICATES)
     usual_gaps = (pilot.astype(np.float32) @ differences.T).max(axis=1).mean() - totals
-    plan = Design(differences, totals, sites.weights, np.array(sites.bounds), replicates, seed, usual_gaps)
-    return _with_weighted_tests(plan) if 1 < len(rows) <= WEIGHTED_LIMIT else plan
+    plan = Design(SiteDraws(sites.weights, sites.bounds), differences, totals, replicates, seed, usual_gaps)
+    if 1 < len(rows) <= WEIGHTED_LIMIT:
+        plan = _with_weighted_tests(plan, sites)
+    if long_alignments.pays(*differences.shape):
+        draws, loadings = long_alignments.normal_form(differences, totals, sites)
+        plan = replace(plan, draws=draws, loadings=loadings)
+    return plan
 
 
-def _with_weighted_tests(plan: Design) -> Design:
-    rows = standardised(plan.differences.astype(float), plan.weights)
-    covariances = rows @ rows.T
+def _with_weighted_tests(plan: Design, sites: Sites) -> Design:
+    rows = np.empty_like(plan.loadings)
+    for block in tree_blocks(*rows.shape):
+        rows[block] = standardised(plan.loadings[block].astype(float), sites)
+    covariances = long_alignments.covariances(rows, np.ones(rows.shape[1]))
     variances = np.diag(covariances)
     se = np.sqrt(np.maximum(variances[:, None] + variances - 2 * covariances, 1e-18))
     leads = (plan.totals[:, None] - plan.totals) / se
@@ -108,14 +127,26 @@ def _with_weighted_tests(plan: Design) -> Design:
 
 def tally_blocks(plan: Design, start: int, stop: int) -> Tally:
     """Draw and count the blocks from `start` up to `stop`."""
-    strata = stratify(plan.weights, plan.bounds.tolist())
     trees = len(plan.totals)
     tally: Tally = {name: np.zeros(trees, np.int64) for name in ("bp", "elw", "kh", "sh", "wkh", "wsh")}
     tally["wins"] = np.zeros((len(SCALES), trees), np.int32)
     tally["near"] = np.zeros((len(ALLOWANCES), len(SCALES), trees), np.int32)
     for block in range(start, stop):
-        _tally_block(plan, strata, block, tally)
+        for scores in _scores(plan.block(block), plan.loadings):
+            _tally_scores(plan, scores, tally)
     return tally
+
+
+def tally_further_blocks(plan: Design, blocks: range, rivals: Ints, watched: Ints) -> Ints:
+    """Count near wins in blocks beyond the plan's: those of the `watched` trees, among the `rivals`."""
+    near = np.zeros((len(ALLOWANCES), len(SCALES), len(watched)), np.int32)
+    loadings = plan.loadings[np.concatenate([watched, np.setdiff1d(rivals, watched)])]
+    for block in blocks:
+        draws = plan.draws.draw(plan.block_size, np.random.default_rng([plan.seed, _FURTHER, block]))
+        for scores in _scores(draws, loadings):
+            gaps = scores.max(axis=2, keepdims=True) - scores[:, :, : len(watched)]
+            _tally_near(gaps, plan.usual_gaps[watched], plan.draws.scales, near)
+    return near
 
 
 def add_tallies(first: Tally, second: Tally) -> Tally:
@@ -123,10 +154,10 @@ def add_tallies(first: Tally, second: Tally) -> Tally:
 
 
 def summarise(plan: Design, tally: Tally) -> Resampled:
-    scales = true_scales(stratify(plan.weights, plan.bounds.tolist()))
     share = {name: tally[name] / plan.replicates for name in ("bp", "elw", "kh", "sh", "wkh", "wsh")}
     if len(plan.totals) > WEIGHTED_LIMIT:
         share["wkh"] = share["wsh"] = np.full(len(plan.totals), np.nan)
+    p_au, se_au = au_of_trees(tally["near"], plan.replicates, plan.draws.scales)
     return Resampled(
         bp=share["bp"] / _ONE,
         p_kh=share["kh"],
@@ -134,39 +165,43 @@ def summarise(plan: Design, tally: Tally) -> Resampled:
         p_wkh=share["wkh"],
         p_wsh=share["wsh"],
         elw=share["elw"] / _ONE,
-        p_au=au_of_trees(tally["near"], plan.replicates, scales),
+        p_au=p_au,
+        se_au=se_au,
+        replicates_au=np.full(len(p_au), float(plan.replicates)),
         wins=tally["wins"],
-        scales=scales,
+        scales=plan.draws.scales,
     )
 
 
 def unopposed(replicates: int) -> Resampled:
     """Return the result for a single tree, which wins every replicate."""
-    one = np.ones(1)
-    return Resampled(one, one, one, one, one, one, one, np.full((len(SCALES), 1), replicates), SCALES)
+    one, wins = np.ones(1), np.full((len(SCALES), 1), replicates)
+    return Resampled(one, one, one, one, one, one, one, 0 * one, replicates * one, wins, SCALES)
 
 
-def block_counts(plan: Design, strata: list[Stratum], block: int) -> Singles:
-    """Return `counts[scale, replicate, pattern]` for one block."""
-    replicates = min(plan.block_size, plan.replicates - block * plan.block_size)
-    return draw(strata, replicates, np.random.default_rng([plan.seed, _BLOCKS, block]))
+def _scores(draws: Singles, loadings: Singles) -> Iterator[Singles]:
+    """Yield `[scale, replicate, tree]`, for as many replicates at a time as memory allows."""
+    step = max(_SCORE_CELLS // (len(SCALES) * len(loadings)), 4)
+    for first in range(0, draws.shape[1], step):
+        own = draws[:, first : first + step]
+        yield (own.reshape(-1, own.shape[2]) @ loadings[:, : own.shape[2]].T).reshape(*own.shape[:2], -1)
 
 
-def _tally_block(plan: Design, strata: list[Stratum], block: int, tally: Tally) -> None:
-    counts = block_counts(plan, strata, block)
-    scores = (counts.reshape(-1, counts.shape[2]) @ plan.differences.T).reshape(*counts.shape[:2], -1)
+def _tally_scores(plan: Design, scores: Singles, tally: Tally) -> None:
     _tally_null_tests(plan, scores[FULL_SCALE] - plan.totals, tally)
-    for scale, size in enumerate(true_scales(strata)):
-        winners = scores[scale].argmax(axis=1)
-        np.add.at(tally["wins"][scale], winners, 1)
-        top = np.take_along_axis(scores[scale], winners[:, None], axis=1)
-        gaps = np.subtract(top, scores[scale], out=scores[scale])
+    winners = scores.argmax(axis=2)
+    np.add.at(tally["wins"], (np.arange(len(SCALES))[:, None], winners), 1)
+    gaps = np.subtract(np.take_along_axis(scores, winners[:, :, None], axis=2), scores, out=scores)
+    _tally_near(gaps, plan.usual_gaps, plan.draws.scales, tally["near"])
+    tally["bp"] += _shares((gaps[FULL_SCALE] == 0).astype(np.float32))
+    # The cap keeps the arithmetic clear of denormal numbers, which are slow.
+    tally["elw"] += _shares(np.exp(-np.minimum(gaps[FULL_SCALE], np.float32(50))))
+
+
+def _tally_near(gaps: Singles, usual_gaps: Singles, scales: Floats, near: Ints) -> None:
+    for scale, size in enumerate(scales):
         for level, allowance in enumerate(ALLOWANCES):
-            tally["near"][level, scale] += _count(gaps <= np.float32(allowance * size) * plan.usual_gaps)
-        if scale == FULL_SCALE:
-            tally["bp"] += _shares((gaps == 0).astype(np.float32))
-            # The cap keeps the arithmetic clear of denormal numbers, which are slow.
-            tally["elw"] += _shares(np.exp(-np.minimum(gaps, np.float32(50))))
+            near[level, scale] += _count(gaps[scale] <= np.float32(allowance * size) * usual_gaps)
 
 
 def _tally_null_tests(plan: Design, centred: Singles, tally: Tally) -> None:

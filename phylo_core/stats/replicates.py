@@ -6,6 +6,7 @@ replicates are ordinary independent bootstrap samples, and all ten scales cost a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -36,6 +37,26 @@ class Stratum:
     """The chance of each common pattern, and then of all the rare ones together."""
     rare_sites: Ints
     """The pattern of each site that has a rare one."""
+
+
+@dataclass(frozen=True, eq=False)
+class SiteDraws:
+    """Its columns are the counts of the patterns."""
+
+    weights: Floats
+    bounds: tuple[int, ...]
+
+    @cached_property
+    def _strata(self) -> list[Stratum]:
+        return stratify(self.weights, self.bounds)
+
+    @property
+    def scales(self) -> Floats:
+        return true_scales(self._strata)
+
+    def draw(self, replicates: int, rng: np.random.Generator) -> Singles:
+        """Return `[scale, replicate, column]`."""
+        return draw(self._strata, replicates, rng)
 
 
 def stratify(weights: Floats, bounds: Sequence[int]) -> list[Stratum]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -33,6 +34,25 @@ class Sites:
     def slices(self) -> list[slice]:
         """The patterns of each partition."""
         return [slice(start, stop) for start, stop in pairwise(self.bounds)]
+
+    def only(self, patterns: slice) -> "Sites":
+        """Return these patterns as one partition."""
+        weights = self.weights[patterns]
+        return Sites(weights, (0, len(weights)), ("all",), np.arange(0))
+
+    def partition_totals(self, values: Floats) -> Floats:
+        """Return, at each pattern, the sum of `values[..., pattern]` over the sites of its partition."""
+        starts, sizes = np.unique(self.bounds)[:-1], np.diff(np.unique(self.bounds))
+        return np.repeat(np.add.reduceat(values * self.weights, starts, axis=-1), sizes, axis=-1)
+
+    def centred(self, values: Floats) -> Floats:
+        """Take each partition's mean from its patterns' values."""
+        return values - self.partition_totals(values) / np.maximum(self.partition_sizes, 1e-300)
+
+    @cached_property
+    def partition_sizes(self) -> Floats:
+        """The number of sites in each pattern's partition."""
+        return self.partition_totals(np.ones(len(self.weights)))
 
 
 def compress_site_lnl(site_lnl: Floats) -> tuple[Floats, Sites]:

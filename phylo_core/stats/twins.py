@@ -7,10 +7,12 @@ from phylo_core.stats.sites import tree_blocks
 
 TOLERANCE = 0.001
 """Two trees are twins when no site's log-likelihood differs by more."""
+TOTAL_TOLERANCE = 0.1
+"""Nor may their totals. A branch of the least length can cost this much on a long alignment."""
 _PROBES = 6
 
 
-def find_twins(pattern_lnl: Floats) -> Ints:
+def find_twins(pattern_lnl: Floats, lnl: Floats) -> Ints:
     """Return the first tree of each tree's group. A twin of any member belongs to the group."""
     trees, patterns = pattern_lnl.shape
     # Twins agree at every pattern, so a few of the most variable rule out nearly all other pairs.
@@ -25,6 +27,7 @@ def find_twins(pattern_lnl: Floats) -> Ints:
     def take_twins(place: int) -> list[int]:
         near = starts[place] + np.flatnonzero(unplaced[starts[place] : stops[place]])
         near = near[np.abs(probes[:, near] - probes[:, place, None]).max(axis=0) <= TOLERANCE]
+        near = near[np.abs(lnl[order[near]] - lnl[order[place]]) <= TOTAL_TOLERANCE]
         found: list[int] = []
         for block in tree_blocks(len(near), patterns):
             distances = np.abs(pattern_lnl[order[near[block]]] - pattern_lnl[order[place]]).max(axis=1)

@@ -46,15 +46,26 @@ class TreeBatch(Table):
             jump = jump[jump]
         return sums[:, :-1]
 
-    def fingerprints(self, *, rooted: bool) -> Ints:
-        """Return a 64-bit hash of each topology, whatever the numbering of its nodes."""
-        taxa = (self.parents.shape[1] + 1) // 2
-        tips = scramble(np.arange(1, taxa + 1))
-        sides = self.sums_below(tips)[:, taxa:]
+    def split_keys(self, *, rooted: bool) -> Ints:
+        """Return [tree, node]: a 64-bit hash of the split above each node, or 0 if the node is not in use."""
+        tips = scramble(np.arange(1, (self.parents.shape[1] + 1) // 2 + 1))
+        sides = self.sums_below(tips)
         if not rooted:
             sides = np.minimum(sides, tips.sum() - sides)
-        hashes: Ints = (scramble(sides) * (self.parents[:, taxa:] >= 0)).sum(axis=1)
+        keys: Ints = scramble(sides) * (self.parents >= 0)
+        return keys
+
+    def fingerprints(self, *, rooted: bool) -> Ints:
+        """Return a 64-bit hash of each topology, whatever the numbering of its nodes."""
+        hashes: Ints = self.split_keys(rooted=rooted)[:, (self.parents.shape[1] + 1) // 2 :].sum(axis=1)
         return hashes
+
+    def with_lengths_of(self, tree: "TreeBatch", otherwise: Floats | float, *, rooted: bool) -> "TreeBatch":
+        """Give each branch its length in the first of these other trees, where that has the same split."""
+        keys, own = tree[:1].split_keys(rooted=rooted)[0], self.split_keys(rooted=rooted)
+        order = np.argsort(keys)
+        nodes = order[np.searchsorted(keys[order], own).clip(max=len(keys) - 1)]
+        return self.with_lengths(np.where(keys[nodes] == own, tree.lengths[0, nodes], otherwise))
 
     def grafted(
         self, subtrees: Ints | int, spares: Ints | int, targets: Ints, lengths: Floats | None

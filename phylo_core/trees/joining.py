@@ -1,15 +1,17 @@
 """Trees from matrices of distances: neighbour joining and UPGMA."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from phylo_core.arrays import Floats
+from phylo_core.arrays import Bools, Floats
 from phylo_core.data.patterns import Patterns
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import ROOT, Tree
 
 _BLOCK = 4096
+MayJoin = Callable[[list[int]], Bools]
+"""Says which pairs of these sets of taxa may be joined."""
 
 
 def rough_distances(partitions: Sequence[Patterns]) -> Floats:
@@ -44,28 +46,37 @@ def upgma(taxa: tuple[str, ...], distances: Floats) -> Tree:
     return join_closest(distances[None], clock=True).trees(taxa, rooted=True)[0]
 
 
-def starting_tree(taxa: tuple[str, ...], distances: Floats, *, rooted: bool) -> TreeBatch:
+def starting_tree(
+    taxa: tuple[str, ...], distances: Floats, *, rooted: bool, may_join: MayJoin | None = None
+) -> TreeBatch:
     """Return a quick tree to start a fit from: neighbour joining's, or UPGMA's if it must be rooted."""
-    tree = (upgma if rooted or len(taxa) < 3 else neighbour_joining)(taxa, distances)
+    clock = rooted or len(taxa) < 3
+    (tree,) = join_closest(distances[None], clock=clock, may_join=may_join).trees(taxa, rooted=True)
+    tree = tree if clock else tree.unrooted()
     return TreeBatch.of([tree.with_lengths(np.maximum(tree.lengths, 1e-4))])
 
 
-def join_closest(distances: Floats, *, clock: bool) -> TreeBatch:
+def join_closest(distances: Floats, *, clock: bool, may_join: MayJoin | None = None) -> TreeBatch:
     """Build a tree from each of `distances[matrix]`: by UPGMA if `clock`, and else by neighbour joining.
 
     Of equally close pairs, the first is joined. A root cuts neighbour joining's last branch in two.
+    `may_join` is for a single matrix.
     """
     count, taxa, _ = distances.shape
     parents, lengths = np.full((count, 2 * taxa - 1), ROOT, np.int32), np.zeros((count, 2 * taxa - 1))
     sizes, heights = np.ones(parents.shape), np.zeros(parents.shape)
     matrix, rows, nodes = distances.copy(), np.arange(count), np.tile(np.arange(taxa), (count, 1))
+    clades = [1 << tip for tip in range(taxa)]
     for left, parent in zip(range(taxa, 1, -1), range(taxa, 2 * taxa - 1), strict=True):
         spread = np.zeros((count, left)) if clock else matrix.sum(axis=2) / max(left - 2, 1)
         closeness = (matrix - (spread[:, None] + spread[:, :, None])).reshape(count, left * left)
         closeness[:, :: left + 1] = np.inf
+        if may_join:
+            closeness[0, ~may_join([clades[node] for node in nodes[0]]).ravel()] = np.inf
         i, j = np.sort(np.divmod(closeness.argmin(axis=1), left), axis=0)
         between, one, other = matrix[rows, i, j], nodes[rows, i], nodes[rows, j]
         lean = spread[rows, i] - spread[rows, j]
+        clades.append(clades[one[0]] | clades[other[0]] if may_join else 0)
         parents[rows, one] = parents[rows, other] = parent
         lengths[rows, one] = (between + lean) / 2 - heights[rows, one]
         lengths[rows, other] = (between - lean) / 2 - heights[rows, other]

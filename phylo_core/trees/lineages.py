@@ -1,7 +1,7 @@
 """Fixed clades as single tips, so that a search need only handle the branches between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -66,19 +66,25 @@ class Lineages:
         """The node at the top of each."""
         return np.asarray((self.clades.parents == ROOT).argmax(axis=1))
 
-    @property
-    def stem_lengths(self) -> Floats:
-        """The length of the branch above each, in the tree that they were taken from."""
-        return np.asarray(self.clades.lengths[np.arange(len(self)), self.tops])
+    def with_lengths(self, tree: TreeBatch) -> tuple["Lineages", Floats]:
+        """Take the lengths of a tree that `expand` gave. Also returns those of the tree on the lineages."""
+        return replace(self, clades=self.clades.with_lengths(tree.lengths[0])), tree.lengths[0, self._nodes]
+
+    @cached_property
+    def _nodes(self) -> Ints:
+        """The node that each node of a tree on the lineages becomes.
+
+        The interior ones that no clade uses are last.
+        """
+        width = self.clades.parents.shape[1]
+        return np.concatenate([self.tops, np.arange(width - len(self) + 1, width)])
 
     def expand(self, batch: TreeBatch) -> TreeBatch:
         """Turn trees on the lineages into trees on the taxa."""
-        width, used = self.clades.parents.shape[1], self.clades.parents != DETACHED
-        # The interior nodes that no clade uses are the last ones. A negative parent stays as it is.
-        nodes = np.concatenate([self.tops, np.arange(width - len(self) + 1, width), [DETACHED, ROOT]])
+        used, nodes = self.clades.parents != DETACHED, np.append(self._nodes, [DETACHED, ROOT])
         parents = np.tile(self.clades.parents.max(axis=0), (len(batch), 1))
         lengths = np.tile((self.clades.lengths * used).sum(axis=0), (len(batch), 1))
-        parents[:, nodes[:-2]], lengths[:, nodes[:-2]] = nodes[batch.parents], batch.lengths
+        parents[:, self._nodes], lengths[:, self._nodes] = nodes[batch.parents], batch.lengths
         return TreeBatch(parents, lengths)
 
     def contract(self, tree: Tree) -> Tree:

@@ -1,16 +1,34 @@
 """The phases that fit the branch lengths of given trees, and gather their site log-likelihoods."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phylo_core.arrays import Floats
-from phylo_core.scoring import LOOSE, VERY_TIGHT, Scorer, Tolerance
+from phylo_core.scoring import LOOSE, NO_CUTOFF, VERY_TIGHT, Cutoff, Leads, Tolerance
+from phylo_core.tables import Table
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
+from search.fitting.starts import SAME_MAXIMUM, Starts
 from search.problem import Problem
 from search.tasks import Task
-from search.workers import Criterion, LikelihoodCriterion, TableTask, WorkerData
+from search.workers import Criterion, TableTask, WorkerData
+
+_CHEAP = 1e4
+"""Up to this work per tree, a reported tree gets several starts even if the data seem not to need them."""
+_ONE_PASS = Tolerance(np.inf, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Compared(Table):
+    """Trees, and how far each trails its strongest rival."""
+
+    trees: ScoredTrees
+    leads: Leads
+
+    @classmethod
+    def without_rivals(cls, trees: ScoredTrees) -> "Compared":
+        return cls(trees, Leads.none(len(trees)))
 
 
 def fit_trees(
@@ -20,55 +38,80 @@ def fit_trees(
     tolerance: Tolerance = VERY_TIGHT,
     *,
     floor: float | Floats = -np.inf,
-    restart: bool = False,
+    starts: int = 0,
 ) -> ScoredTrees:
-    """Fit each tree from its own lengths and, with `restart`, from two other starts as well.
+    """Fit each tree from its own lengths, or else from this many `starts` that depend on its topology alone.
 
     A tree is given up once it clearly cannot reach its `floor`. Fixed lengths are only scored.
     """
-    if problem.fixed_lengths:
-        return problem.run(label, ScoreTrees(problem.likelihood), batch, describe=problem.newick)
+    return fit_against(problem, label, batch, tolerance, Cutoff(floor), starts=starts).trees
+
+
+def fit_against(
+    problem: Problem, label: str, batch: TreeBatch, tolerance: Tolerance, cutoff: Cutoff, *, starts: int = 0
+) -> Compared:
+    """Fit trees as `fit_trees` does, and say how far each trails the cutoff's rivals."""
+    own = Starts.of(problem, starts) if starts and not problem.costs else None
     task = FitTrees(
-        problem.criterion, tolerance, problem.start_lengths if restart and not problem.costs else None
+        problem.criterion, None if problem.fixed_lengths else tolerance, own, replace(cutoff, floor=0.0)
     )
-    floors = ScoredTrees(batch, np.full(len(batch), floor, float))
+    floors = ScoredTrees(batch, np.full(len(batch), cutoff.floor, float))
     return problem.run(label, task, floors, describe=lambda tree: problem.newick(tree.batch))
 
 
+def leads_over(problem: Problem, label: str, trees: ScoredTrees, cutoff: Cutoff) -> Compared:
+    """Compare trees that are fitted already."""
+    return Compared(trees, fit_against(problem, label, trees.batch, _ONE_PASS, cutoff).leads)
+
+
+def reported_starts(problem: Problem) -> int:
+    """Return how many starts a tree gets whose score is reported. With 0 it goes on from its own lengths."""
+    return 8 if problem.rugged else 3 if problem.work_per_tree <= _CHEAP else 0
+
+
+def probe_size(problem: Problem) -> int:
+    """Return how many trees can be fitted from several starts in a second or two."""
+    return int(np.clip(5e5 / problem.work_per_tree, 1, 100))
+
+
+def sample_size(problem: Problem) -> int:
+    """Return how many trees a uniform sample has: 200, or fewer where each is slow to fit."""
+    return int(np.clip(3e8 / problem.work_per_tree, 20, 200))
+
+
+def probed(problem: Problem, label: str, trees: ScoredTrees) -> Problem:
+    """Find out whether other starts lift any of these fitted trees to a higher maximum."""
+    if problem.costs or problem.fixed_lengths or problem.rugged is not None or not trees:
+        return problem
+    again = fit_trees(problem, label, trees.batch, LOOSE, starts=6 if len(trees) > 8 else 2)
+    noise = 2 * SAME_MAXIMUM + 4e-7 * np.abs(again.scores).clip(max=1e12)
+    return replace(problem, rugged=bool((again.scores > trees.scores + noise).any()))
+
+
 @dataclass(frozen=True, eq=False)
-class FitTrees(TableTask[ScoredTrees, ScoredTrees]):
+class FitTrees(TableTask[ScoredTrees, Compared]):
     """Its items are the trees, each with its floor as its score."""
 
-    name = "fit-trees"
+    name = "fit-and-compare"
     criterion: Criterion
-    tolerance: Tolerance
-    restart_lengths: Floats | None
+    tolerance: Tolerance | None
+    """None if the lengths are fixed."""
+    starts: Starts | None
+    cutoff: Cutoff = NO_CUTOFF
 
-    def run(self, data: WorkerData, items: ScoredTrees) -> ScoredTrees:
-        scorer, batch = data.scorer(self.criterion), items.batch
-        if self.restart_lengths is not None:
-            batch = best_start(scorer, batch, self.restart_lengths)
-        return scorer.fit(batch, self.tolerance, floor=items.scores)
-
-
-@dataclass(frozen=True, eq=False)
-class ScoreTrees(TableTask[TreeBatch, ScoredTrees]):
-    name = "score-trees"
-    criterion: LikelihoodCriterion
-
-    def run(self, data: WorkerData, items: TreeBatch) -> ScoredTrees:
-        return ScoredTrees(items, data.likelihood(self.criterion).lnl(items))
-
-
-def best_start(scorer: Scorer, batch: TreeBatch, typical: Floats) -> TreeBatch:
-    """One topology can have several maxima. Climb from its own lengths, short ones and long ones."""
-    best = scorer.fit(batch, LOOSE)
-    lengths, scores = best.batch.lengths.copy(), best.scores
-    for start in (np.full_like(typical, typical.mean() / 6), 2.5 * typical):
-        other = scorer.fit(batch.with_lengths(start), LOOSE)
-        better = other.scores > scores + 1e-3
-        lengths[better], scores[better] = other.batch.lengths[better], other.scores[better]
-    return TreeBatch(batch.parents, lengths)
+    def run(self, data: WorkerData, items: ScoredTrees) -> Compared:
+        scorer, batch, cutoff = (
+            data.scorer(self.criterion),
+            items.batch,
+            replace(self.cutoff, floor=items.scores),
+        )
+        if self.tolerance is None:
+            totals = (scorer.pattern_lnl(batch) * data.dataset.weights).sum(axis=1)
+            scored = ScoredTrees(batch, np.where(np.isfinite(totals), totals, -np.inf))
+            return Compared(scored, scorer.fit_against(batch, _ONE_PASS, cutoff)[1])
+        if self.starts:
+            batch = self.starts.best(scorer, batch) if self.starts.count > 1 else self.starts.usual(batch)
+        return Compared(*scorer.fit_against(batch, self.tolerance, cutoff))
 
 
 def pattern_values(problem: Problem, batch: TreeBatch) -> Floats:

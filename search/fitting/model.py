@@ -9,8 +9,9 @@ from phylo_core.arrays import Floats
 from phylo_core.likelihood.estimation import Estimate, FitOptions
 from phylo_core.models.parameters import Coordinates, free_parameters
 from phylo_core.partitions import Dataset
-from phylo_core.trees.batch import TreeBatch
-from phylo_core.trees.joining import starting_tree
+from phylo_core.scoring import MEDIUM
+from phylo_core.trees.batch import ScoredTrees, TreeBatch
+from phylo_core.trees.joining import MayJoin, starting_tree
 from search.fitting.estimates import ModelFitting, run_fits
 from search.fitting.lengths import fit_trees
 from search.problem import Problem
@@ -24,9 +25,8 @@ def has_free_parameters(problem: Problem) -> bool:
     return not problem.costs and any(map(free_parameters, problem.data.models))
 
 
-def fit_starting_tree(problem: Problem) -> Problem:
+def fit_starting_tree(problem: Problem, tree: TreeBatch) -> Problem:
     """Fit the model and the branch lengths of a quick tree, from which other trees take their start."""
-    tree = starting_tree(problem.taxa, problem.data.distances, rooted=problem.rooted)
     problem, fitted = refit_model(problem.starting_from(tree), tree)
     if fitted is None:
         scored = fit_trees(problem, _LABEL, tree)
@@ -34,18 +34,32 @@ def fit_starting_tree(problem: Problem) -> Problem:
     return problem.starting_from(fitted)
 
 
-def refit_model(problem: Problem, tree: TreeBatch) -> tuple[Problem, TreeBatch | None]:
-    """Fit the model on this tree. Returns the problem under that model, and the tree with its new lengths.
+def quick_tree(problem: Problem, may_join: MayJoin | None = None) -> TreeBatch:
+    return starting_tree(problem.taxa, problem.data.distances, rooted=problem.rooted, may_join=may_join)
 
-    The tree is None if there was nothing to do: nothing is free, or the model was last fitted there.
+
+def refit_model(problem: Problem, tree: TreeBatch) -> tuple[Problem, TreeBatch | None]:
+    """Fit the model on this tree, and with it the lengths inside any frozen clades.
+
+    Returns the problem under that model, and the tree with its new lengths. The tree is None if there was
+    nothing to do: nothing is free, or the model was last fitted there.
     """
-    fingerprint = int(tree.fingerprints(rooted=problem.rooted)[0])
-    if fingerprint == problem.fitted_on or not has_free_parameters(problem):
+    whole, thawed = problem.whole(tree), replace(problem, lineages=None)
+    fingerprint = int(whole.fingerprints(rooted=problem.rooted)[0])
+    if fingerprint == problem.fitted_on or not (has_free_parameters(problem) or problem.lineages):
         return problem, None
-    (fit,) = fit_models(problem, _LABEL, tree, restarts=problem.fitted_on is None)
-    return replace(problem.with_models(fit.models), fitted_on=fingerprint), fit.tree if np.isfinite(
-        fit.lnl
-    ) else tree
+    if has_free_parameters(problem):
+        (fit,) = fit_models(thawed, _LABEL, whole, restarts=problem.fitted_on is None)
+        problem, fitted = problem.with_models(fit.models), ScoredTrees(fit.tree, np.array([fit.lnl]))
+    else:
+        fitted = fit_trees(thawed, _LABEL, whole, MEDIUM)
+    problem = replace(problem, fitted_on=fingerprint)
+    if not fitted.best():
+        return problem, tree
+    if problem.lineages is None:
+        return problem, fitted.batch
+    lineages, lengths = problem.lineages.with_lengths(fitted.batch)
+    return replace(problem, lineages=lineages), tree.with_lengths(lengths)
 
 
 def fit_models(problem: Problem, label: str, batch: TreeBatch, *, restarts: bool = False) -> list[Estimate]:

@@ -1,6 +1,7 @@
 """What the tests found. Arrays have a value for each kept tree, and rows count from 0, the best."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.stats.normal import ChiSquare, Comparisons, Contrast
@@ -15,6 +16,8 @@ class Support:
     taxa: tuple[str, ...]
     bp: float
     p_au: float
+    status: Literal["tested", "forced", "untested"] = "tested"
+    """A split is forced by the constraint, or untested if no tree faced it. Its values are then NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +78,10 @@ class Assessment:
     contrasts: tuple[ContrastAnswer, ...]
     partitions: PartitionSupport | None
     notes: tuple[str, ...]
+    complete: bool | None = None
+    """Whether no tree outside those tested can belong to the set or change it.
+
+    The first release did not say.
+    """
+    normal_replicates: bool = False
+    """Whether replicates were drawn by the short cut for long alignments."""

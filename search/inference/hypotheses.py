@@ -6,16 +6,18 @@ import numpy as np
 
 from phylo_core.arrays import Floats
 from phylo_core.stats.normal import contrast
+from phylo_core.stats.sites import Sites
 from phylo_core.trees.splits import has_clade
 from phylo_core.trees.tree import members
 from search.findings import CladeSides, Findings, FittedTrees
 from search.inference.answers import CladeAnswer, ContrastAnswer, Side
+from search.inference.completeness import candidates_count
 
 _Measured = tuple[Side, Floats, Floats]
 """A side, with the values at each pattern of its best tree and of its mean."""
 
 
-def answer_clade(findings: Findings, clade: int, weights: Floats) -> CladeAnswer:
+def answer_clade(findings: Findings, clade: int, sites: Sites) -> CladeAnswer:
     taxa = findings.kept.trees[0].taxa
     names = tuple(taxa[tip] for tip in members(clade))
     if sides := _searched_sides(findings, names):
@@ -24,17 +26,15 @@ def answer_clade(findings: Findings, clade: int, weights: Floats) -> CladeAnswer
     else:
         has = np.array([has_clade(tree, clade, rooted=findings.rooted) for tree in findings.kept.trees])
         having, lacking = (_kept_side(findings.kept, chosen.astype(float)) for chosen in (has, ~has))
-    whole_space = findings.method == "exhaustive" and (
-        bool(sides) or len(findings.ids) == findings.topologies
-    )
+    whole_space = findings.covers_space and (bool(sides) or len(findings.ids) == candidates_count(findings))
     if having is None or lacking is None:
         return CladeAnswer(names, whole_space, having[0] if having else None, lacking[0] if lacking else None)
-    means, bests = contrast(having[2] - lacking[2], weights), contrast(having[1] - lacking[1], weights)
+    means, bests = contrast(having[2] - lacking[2], sites), contrast(having[1] - lacking[1], sites)
     return CladeAnswer(names, whole_space, having[0], lacking[0], contrast=means, difference=bests)
 
 
 def answer_contrasts(
-    findings: Findings, contrasts: Sequence[tuple[float, ...]], weights: Floats
+    findings: Findings, contrasts: Sequence[tuple[float, ...]], sites: Sites
 ) -> tuple[list[ContrastAnswer], list[str]]:
     """Return the answers, and a note on each contrast that names a tree that is not among the kept."""
     if not contrasts:
@@ -48,10 +48,10 @@ def answer_contrasts(
         if absent := [place for place in terms if place not in rows]:
             notes.append(f"Contrast {number} was left out: tree {absent[0]} is not among the kept trees.")
             continue
-        combined = np.zeros(len(weights))
+        combined = np.zeros(len(sites.weights))
         for place, factor in terms.items():
             combined += factor * (values[rows[place]] - values[0])
-        answers.append(ContrastAnswer(coefficients, contrast(combined, weights)))
+        answers.append(ContrastAnswer(coefficients, contrast(combined, sites)))
     return answers, notes
 
 

@@ -15,6 +15,8 @@ class Questions:
     clades: tuple[tuple[str, ...], ...] = ()
     contrasts: tuple[tuple[float, ...], ...] = ()
     """Coefficient k is for tree k of the input, or for rank k of a search. Further trees get 0."""
+    settle_doubt: bool = False
+    """Whether a tree whose verdict is in doubt gets further replicates."""
 
     def clade_masks(self, taxa: Sequence[str]) -> list[int]:
         """Return each clade as a set of tips."""

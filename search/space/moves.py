@@ -87,6 +87,23 @@ def _nearest(parents: list[int], origin: int, reach: int, rooted: bool) -> list[
     return found[1 : reach + 1]
 
 
+def interchanges(trees: TreeBatch) -> tuple[TreeBatch, Ints, Ints]:
+    """Return the two NNI neighbours across each interior branch of binary trees, with its tree and node."""
+    parents, taxa = trees.parents, (trees.parents.shape[1] + 1) // 2
+    rows, nodes = np.nonzero(parents[:, taxa:] >= 0)
+    nodes, own = nodes + taxa, parents[rows]
+    children = np.nonzero(own == nodes[:, None])[1]
+    beside = (own == parents[rows, nodes][:, None]) & (np.arange(parents.shape[1]) != nodes[:, None])
+    rows, nodes, siblings = (np.repeat(column, 2) for column in (rows, nodes, beside.argmax(axis=1)))
+    moved, each = trees[rows], np.arange(len(rows))
+    moved.parents[each, children], moved.parents[each, siblings] = parents[rows, nodes], nodes
+    # The new branch starts short, and its children take up the difference.
+    shift = moved.lengths[each, nodes] / 2
+    moved.lengths[each, nodes] = shift + moved.lengths.mean(axis=1) / 50
+    moved.lengths[each, children] += shift
+    return moved, rows, nodes
+
+
 def random_neighbour(tree: TreeBatch, rng: np.random.Generator, *, rooted: bool) -> TreeBatch:
     """Return the tree after one random move to a branch close by."""
     cut = int(rng.integers(count_cuts((tree.parents.shape[1] + 1) // 2, rooted=rooted)))

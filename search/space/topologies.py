@@ -6,8 +6,9 @@ is the least significant.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -37,6 +38,11 @@ class Space:
     rooted: bool
     constrained: int = 0
     clades: tuple[int, ...] = ()
+    side: tuple[int, bool] | None = None
+    """A further clade, and whether only the trees that have it count or only those that lack it.
+
+    The others keep their ranks, and are part of `size`.
+    """
 
     @classmethod
     def of(
@@ -71,15 +77,70 @@ class Space:
 
     def unrank(self, ranks: Ints, steps: int | None = None) -> TreeBatch:
         """Return the trees with these ranks among those of the first `steps` steps, or of all."""
-        taken = self.steps[:steps]
         digits, rest = [], np.asarray(ranks, np.int64)
-        for step in reversed(taken):
+        for step in reversed(self.steps[:steps]):
             rest, digit = np.divmod(rest, len(step.targets))
             digits.append(digit)
-        batch = self.base()[np.zeros(len(rest), int)]
-        for step, digit in zip(taken, reversed(digits), strict=True):
+        return self._built(len(rest), digits[::-1])
+
+    def sample(self, count: int, rng: np.random.Generator) -> TreeBatch:
+        """Draw trees uniformly. They differ, unless by a chance of less than one in a billion billion."""
+        if self.size < 2**62:
+            return self.unrank(np.sort(rng.choice(self.size, min(count, self.size), replace=False)))
+        return self._built(count, [rng.integers(len(step.targets), size=count) for step in self.steps])
+
+    def _built(self, count: int, digits: Sequence[Ints]) -> TreeBatch:
+        batch = self.base()[np.zeros(count, int)]
+        for step, digit in zip(self.steps, digits, strict=False):
             batch = batch.grafted(step.subtree, step.spare, step.targets[digit], None)
         return batch
+
+    @cached_property
+    def lineages(self) -> tuple[int, ...]:
+        """The largest clades that every tree has whole, and the taxa outside them.
+
+        A taxon that the constraint leaves out may enter any clade, so then none is fixed.
+        """
+        everyone, found, taken = (1 << self.taxa) - 1, [], 0
+        sides = [*self.clades, *(everyone ^ clade for clade in self.clades if not self.rooted)]
+        for side in sorted(sides, key=int.bit_count, reverse=True) if self.constrained == everyone else ():
+            if not side & taken and sum(other | side == side for other in sides) == side.bit_count() - 1:
+                found.append(side)
+                taken |= side
+        found += [1 << tip for tip in members(everyone ^ taken)]
+        return tuple(sorted(found, key=lambda lineage: lineage & -lineage))
+
+    def on_lineages(self) -> "Space":
+        """Return the same trees, with the lineages as their tips."""
+        count, everyone = len(self.lineages), (1 << len(self.lineages)) - 1
+        space = Space(tuple(range(count)), self.rooted, everyone)
+        clades = {space._restricted(own) for clade in self.clades if (own := self.as_lineages(clade))}
+        inner = (clade for clade in clades if 1 < clade.bit_count() < count - (not self.rooted))
+        return replace(space, clades=tuple(sorted(inner)))
+
+    def with_clade(self, clade: int) -> "Space | None":
+        """Return the trees that have this clade too, unless the constraint leaves taxa out."""
+        everyone = (1 << self.taxa) - 1
+        if self.clades and self.constrained != everyone:
+            return None
+        space = Space(self.order, self.rooted, everyone)
+        return replace(space, clades=tuple(sorted({*self.clades, space._restricted(clade)})))
+
+    def as_lineages(self, clade: int) -> int | None:
+        """Return the lineages that make up a set of taxa, or None if it cuts through one."""
+        if any(0 != clade & lineage != lineage for lineage in self.lineages):
+            return None
+        return sum(1 << place for place, lineage in enumerate(self.lineages) if clade & lineage)
+
+    def may_join(self, clusters: list[int]) -> Bools:
+        """Say which pairs of these subtrees can be joined: those inside the same clades of the constraint."""
+        parts = [cluster & self.constrained for cluster in clusters]
+        nested = sorted(self.clades, key=int.bit_count)
+        homes = np.array(
+            [next((k for k, c in enumerate(nested) if c != part == c & part), -1) for part in parts]
+        )
+        free = np.array([not part for part in parts])
+        return np.asarray((homes[:, None] == homes) | free[:, None] | free, bool)
 
     def rank(self, tree: Tree) -> int:
         """Return the rank of a tree of the space."""
@@ -95,12 +156,26 @@ class Space:
     def contains(self, batch: TreeBatch) -> Bools:
         """Return which of these whole trees have all the constraint's clades, comparing 64-bit hashes."""
         if not self.clades:
-            return np.ones(len(batch), bool)
+            return self.on_side(batch)
         tips, wanted = self._hashes
         below = batch.sums_below(tips)
         sides = np.sort(below if self.rooted else np.minimum(below, tips.sum() - below), axis=1)
         distinct = np.isin(sides, wanted) & (np.diff(sides, axis=1, prepend=0) != 0)
-        return np.asarray(distinct.sum(axis=1) == len(wanted))
+        return np.asarray((distinct.sum(axis=1) == len(wanted)) & self.on_side(batch))
+
+    def on_side(self, batch: TreeBatch, steps: int | None = None) -> Bools:
+        """Return which trees are on the `side`, or with only these first steps taken, may yet be."""
+        if self.side is None:
+            return np.ones(len(batch), bool)
+        clade, has = self.side
+        if steps is None or steps >= len(self.steps):
+            return np.asarray(self.have_clade(batch, clade) == has)
+        return np.asarray(self.have_clade(batch, clade, self.present(steps)) | (not has))
+
+    def present(self, steps: int) -> int:
+        """Return the taxa that are in the tree after this many steps."""
+        parents = self._built(1, [np.zeros(1, int)] * steps).parents[0].tolist()
+        return sum(1 << tip for tip in range(self.taxa) if parents[_path_up(parents, tip)[-1]] == ROOT)
 
     def allows(self, clade: int) -> bool:
         """Return whether some tree of the space has this clade."""
@@ -113,14 +188,34 @@ class Space:
             return True
         return self.constrained.bit_count() == self.taxa and self._restricted(clade) in self.clades
 
-    def have_clade(self, batch: TreeBatch, clade: int) -> Bools:
-        """Return which of these whole trees have the clade."""
-        size = clade.bit_count()
-        below = batch.sums_below(np.array([1 if clade >> tip & 1 else self.taxa for tip in range(self.taxa)]))
-        found = below == size
+    def forced_among(self, splits: frozenset[int]) -> frozenset[int]:
+        """Return those of one tree's splits that alone give it one of the constraint's clades."""
+        restricted = Counter(map(self._restricted, splits))
+        return frozenset(
+            s for s in splits if (own := self._restricted(s)) in self.clades and restricted[own] == 1
+        )
+
+    def have_clade(self, batch: TreeBatch, clade: int, among: int = -1) -> Bools:
+        """Return which of these trees have the clade. Partial trees have only the taxa in `among`."""
+        inside, outside = (
+            np.array([side >> tip & 1 for tip in range(self.taxa)])
+            for side in (among & clade, among & ~clade)
+        )
+        below = batch.sums_below(inside + self.taxa * outside)
+        found = below == inside.sum()
         if not self.rooted:
-            found |= below == (self.taxa - size) * self.taxa
-        return np.asarray(found.any(axis=1))
+            found |= below == outside.sum() * self.taxa
+        return np.asarray(found.any(axis=1) | (not inside.any()) | (not outside.any()))
+
+    def fingerprints_among(self, batch: TreeBatch, among: int) -> Ints:
+        """Return a 64-bit hash of what remains of each topology among these taxa."""
+        tips = scramble(np.arange(self.taxa)) * np.array([among >> tip & 1 for tip in range(self.taxa)])
+        sides = batch.sums_below(tips)
+        sides = np.sort(sides if self.rooted else np.minimum(sides, tips.sum() - sides), axis=1)
+        hashes: Ints = (scramble(sides) * ((np.diff(sides, axis=1, prepend=0) != 0) & (sides != 0))).sum(
+            axis=1
+        )
+        return hashes
 
     def _restricted(self, clade: int, among: int | None = None) -> int:
         """Return the clade among some taxa only; unrooted, as the side that lacks the first of them."""
@@ -132,9 +227,7 @@ class Space:
         """Return whether a partial tree is what remains of the tree with these clades."""
         below = [0] * len(parents)
         for tip in range(self.taxa):
-            path = [tip]
-            while parents[path[-1]] >= 0:
-                path.append(int(parents[path[-1]]))
+            path = _path_up(parents.tolist(), tip)
             for node in path if parents[path[-1]] == ROOT else ():
                 below[node] |= 1 << tip
         present = max(below)
@@ -192,25 +285,15 @@ class Space:
         return children
 
 
+def _path_up(parents: list[int], node: int) -> list[int]:
+    path = [node]
+    while parents[path[-1]] >= 0:
+        path.append(parents[path[-1]])
+    return path
+
+
 # Each batch that reaches a worker brings a copy of its space.
 _cached_plan = lru_cache(maxsize=64)(Space._make_plan)
-
-
-def isolated_last(distances: Floats) -> list[int]:
-    """Order the taxa so that each is the one farthest from its nearest neighbour among those up to it.
-
-    A taxon on a long branch says little about the other branches, so they hardly move when it is added.
-    That makes its cheap scores several times as accurate as those of a taxon with a close relative.
-    """
-    apart, left, order = (
-        distances + np.diag(np.full(len(distances), np.inf)),
-        np.ones(len(distances), bool),
-        [],
-    )
-    for _ in range(len(distances)):
-        order.append(int(np.where(left, apart.min(axis=1), -np.inf).argmax()))
-        left[order[-1]], apart[:, order[-1]] = False, np.inf
-    return order[::-1]
 
 
 def count_text(count: int) -> str:

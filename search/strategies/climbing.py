@@ -13,14 +13,13 @@ from search.strategies.rearrangements import FAR, NEAR, score_rearrangements
 from search.top_k import top_rows
 
 _CLIMBING = Tolerance(0.02, 60)
-_LABEL = "Climbing by rearrangements"
 
 
 class Climber:
     """Holds the `limit` best distinct trees, and knows which trees were fitted and which were left behind."""
 
-    def __init__(self, problem: Problem, space: Space, limit: int) -> None:
-        self.problem, self.space, self.limit = problem, space, limit
+    def __init__(self, problem: Problem, space: Space, limit: int, label: str) -> None:
+        self.problem, self.space, self.limit, self.label = problem, space, limit, label
         self.best = ScoredTrees(space.base()[:0], np.empty(0))
         self.seen: set[int] = set()
         self.expanded: set[tuple[int, int]] = set()
@@ -36,7 +35,7 @@ class Climber:
 
     def fit(self, batch: TreeBatch, floor: float | Floats = -np.inf) -> ScoredTrees:
         """Fit trees and remember them."""
-        fitted = fit_trees(self.problem, _LABEL, batch, _CLIMBING, floor=floor)
+        fitted = fit_trees(self.problem, self.label, batch, _CLIMBING, floor=floor)
         self.seen.update(self.fingerprints(batch).tolist())
         both = ScoredTrees.join([self.best, fitted])
         self.best = both[top_rows(self.limit, both.scores, self.fingerprints(both.batch))]
@@ -84,7 +83,7 @@ class Climber:
         """Return each tree's `count` most promising neighbours, and combined moves, with whose they are."""
         self.expanded.update((key, reach) for key in self.fingerprints(trees.batch).tolist())
         found = score_rearrangements(
-            self.problem, _LABEL, self.space, trees, reach, count + self.space.taxa // 4
+            self.problem, self.label, self.space, trees, reach, count + self.space.taxa // 4
         )
         self.moves += found.moves
         parts = []
@@ -97,6 +96,6 @@ class Climber:
         rooted, better = self.problem.rooted, moves.batch[moves.scores > tree.scores[0] + self.least_gain]
         if len(better) < 2:
             return []
-        base, *improved = TreeBatch.join([tree.batch, better]).trees(self.problem.taxa, rooted=rooted)
+        base, *improved = TreeBatch.join([tree.batch, better]).trees(self.problem.tips, rooted=rooted)
         combined = (TreeBatch.of([each]) for each in combine(base, improved, rooted=rooted))
         return [batch for batch in combined if self.space.contains(batch)[0]]

@@ -45,6 +45,11 @@ class Insertions:
     def scored(self, places: Ints) -> ScoredTrees:
         return ScoredTrees(self.trees(places), self.scores[places])
 
+    def best_of_each(self) -> TreeBatch:
+        """Return each base tree with its subtree on its best target."""
+        count, size = self.pruned.targets.shape
+        return self.trees(np.arange(count) * size + self.scores.reshape(count, size).argmax(axis=1))
+
 
 def insert(scorer: Scorer, pruned: Pruned, tolerance: Tolerance, cutoff: Cutoff) -> Insertions:
     """Score each base tree's subtree on each of its targets. A negative target scores -inf."""
@@ -70,9 +75,20 @@ def insert(scorer: Scorer, pruned: Pruned, tolerance: Tolerance, cutoff: Cutoff)
 
 def take_step(scorer: Scorer, batch: TreeBatch, step: Step, cutoff: Cutoff = NO_CUTOFF) -> Insertions:
     """Fit partial trees roughly, and score all that one more step makes of them."""
-    bases, ones = scorer.fit(batch, VERY_LOOSE).batch, np.ones(len(batch), np.int32)
-    pruned = Pruned(bases, ones * step.subtree, ones * step.spare, ones[:, None] * step.targets)
-    return insert(scorer, pruned, FEW_STEPS, cutoff)
+    return insert(scorer, on_targets(scorer.fit(batch, VERY_LOOSE).batch, step), FEW_STEPS, cutoff)
+
+
+def on_targets(bases: TreeBatch, step: Step) -> Pruned:
+    ones = np.ones(len(bases), np.int32)
+    return Pruned(bases, ones * step.subtree, ones * step.spare, ones[:, None] * step.targets)
+
+
+def _step_of(scorer: Scorer, batch: TreeBatch, space: Space, number: int) -> Insertions:
+    """Take one of a space's steps. Trees that leave its side score -inf."""
+    options = take_step(scorer, batch, space.steps[number])
+    if space.side:
+        options.scores[~space.on_side(options.trees(np.arange(len(options.scores))), number + 1)] = -np.inf
+    return options
 
 
 def beam_search(
@@ -109,15 +125,13 @@ class ExtendBeam(Task[WorkerData, KeyedTrees, KeyedTrees]):
     def run(self, data: WorkerData, items: KeyedTrees) -> KeyedTrees:
         scorer, tables = data.scorer(self.criterion), []
         for group in np.unique(items.groups):
-            *greedy, last = self.spaces[group].steps[self.first : self.stop]
+            space = self.spaces[group]
+            *greedy, last = range(len(space.steps))[self.first : self.stop]
             members = items[items.groups == group]
             batch = members.trees.batch
-            for step in greedy:
-                options, size = take_step(scorer, batch, step), len(step.targets)
-                batch = options.trees(
-                    np.arange(len(batch)) * size + options.scores.reshape(-1, size).argmax(axis=1)
-                )
-            options, size = take_step(scorer, batch, last), len(last.targets)
+            for number in greedy:
+                batch = _step_of(scorer, batch, space, number).best_of_each()
+            options, size = _step_of(scorer, batch, space, last), len(space.steps[last].targets)
             places = contenders(options.scores, self.width)
             keys = members.keys[places // size] * size + places % size
             tables.append(KeyedTrees.of(options.scored(places), keys, group))

@@ -12,10 +12,11 @@ from phylo_core.stats.distributions import boundary_p
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import ROOT, Tree, members
 from search.findings import StarLevel
-from search.fitting.lengths import fit_trees
+from search.fitting.lengths import fit_trees, reported_starts
 from search.fitting.model import refit_model
 from search.problem import Problem
 from search.space.topologies import Space
+from search.strategies.freezing import frozen, thawed, whole_trees
 from search.strategies.settings import Candidates, Settings
 from search.tasks import Task
 from search.top_k import KeyedTrees, merge_top
@@ -27,7 +28,8 @@ _LABEL = "Decomposing the star"
 
 
 def star(problem: Problem, space: Space, settings: Settings) -> Candidates:
-    taxa = problem.taxa
+    problem, space = frozen(problem, space)
+    taxa = problem.tips
     centre = TreeBatch.of([Tree.from_clades(taxa, [])]).with_lengths(problem.start_lengths)
     best = fit_trees(problem, _LABEL, centre, TIGHT)
     clades = {tip: 1 << tip for tip in range(len(taxa))}
@@ -49,10 +51,13 @@ def star(problem: Problem, space: Space, settings: Settings) -> Candidates:
             problem.remember(best, sum(counts))
     scored = max(sum(counts) - 1, 1)  # the star is not a candidate
     if not best:
-        return Candidates(problem, best, scored, scored)
+        return Candidates(thawed(problem), whole_trees(problem, best), scored, scored)
     problem = refit_model(problem, winners[-1])[0]
+    if problem.lineages:
+        joined = [sum(problem.lineages.taxa[tip] for tip in members(clade)) for clade in joined]
+    levels = _levels(thawed(problem), problem.whole(TreeBatch.join(winners)), counts, joined)
     return Candidates(
-        problem, best, scored, scored, levels=_levels(problem, TreeBatch.join(winners), counts, joined)
+        thawed(problem), whole_trees(problem, best), scored, scored, limit="method", levels=levels
     )
 
 
@@ -95,7 +100,7 @@ def _levels(
     problem: Problem, winners: TreeBatch, counts: list[int], joined: list[int]
 ) -> tuple[StarLevel, ...]:
     """Refit each level's winner under the model of the last, and test it against the level before."""
-    fitted = fit_trees(problem, _LABEL, winners, restart=True)
+    fitted = fit_trees(problem, _LABEL, winners, starts=reported_starts(problem))
     trees, scores = fitted.batch.trees(problem.taxa, rooted=problem.rooted), fitted.scores.tolist()
     levels = [StarLevel(trees[0], scores[0], 1)]
     for k in range(1, len(trees)):

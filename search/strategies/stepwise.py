@@ -10,6 +10,7 @@ from search.problem import Problem
 from search.space.moves import exchanges, random_neighbour
 from search.space.topologies import Space
 from search.strategies.climbing import Climber
+from search.strategies.freezing import frozen, thawed, whole_trees
 from search.strategies.insertion import beam_search
 from search.strategies.rearrangements import FAR, NEAR
 from search.strategies.settings import Candidates, Settings
@@ -20,37 +21,45 @@ _PERTURBED = 2
 
 def default_starts(problem: Problem) -> int:
     """Return 2 or 3 starts: fewer where each costs more. It depends on the data's size alone."""
-    cost = problem.work_per_tree * len(problem.taxa) * (1 if problem.scorer.places else 8)
+    cost = problem.work_per_tree * len(problem.tips) * (1 if problem.scorer.places else 8)
     return int(np.clip(3e7 / cost, 2, 3))
 
 
 def stepwise(problem: Problem, space: Space, settings: Settings) -> Candidates:
+    climber = climbed(*frozen(problem, space), settings, "Climbing by rearrangements")
+    problem, best = climber.problem, climber.best.best(settings.shortlist)
+    note = (
+        f"The stepwise search made {settings.starts or default_starts(problem)} start(s) with a beam of "
+        f"{settings.beam}, and gave {climber.moves:,} rearrangements a cheap score."
+    )
+    whole = thawed(problem.starting_from(best.batch) if best else problem)
+    return Candidates(whole, whole_trees(problem, best), len(climber.seen), len(best), notes=(note,))
+
+
+def climbed(problem: Problem, space: Space, settings: Settings, label: str) -> Climber:
+    """Search the space. The model is fitted on the best tree before the number to be kept has any say."""
     rng = np.random.default_rng(settings.seed)
     starts = settings.starts or default_starts(problem)
     reordered = [replace(space, order=tuple(rng.permutation(space.taxa).tolist())) for _ in range(starts - 1)]
-    grown = beam_search(problem, "Adding taxa", [space, *reordered], settings.beam, problem.start_lengths)
-    climber = Climber(problem, space, 2 * settings.shortlist)
+    grown = beam_search(problem, label, [space, *reordered], settings.beam, problem.start_lengths)
+    climber = Climber(problem, space, 2 * settings.shortlist, label)
     fitted = climber.fit(grown.trees.batch)
     tops = climber.climb(ScoredTrees.join([fitted[grown.groups == start].best() for start in range(starts)]))
     if not climber.best:
-        return Candidates(problem, climber.best, len(climber.seen), len(climber.seen))
+        return climber
     problem, refitted = refit_model(problem, climber.best.batch[:1])
     if refitted:
-        tops = climber.rescore(problem, TreeBatch.join([climber.best.batch[:1], tops.batch]))
+        tops = climber.rescore(problem, TreeBatch.join([refitted, tops.batch]))
     record = -np.inf
     while climber.best.scores[0] > record + 5 * climber.least_gain:
         tops = _fuse(climber, tops)
         record = climber.best.scores[0]
         tops = _fuse(climber, _perturb(climber, tops, min(starts, _PERTURBED), rng))
-    problem = refit_model(problem, climber.best.batch[:1])[0]
-    climber.rescore(problem, climber.best.batch[: settings.shortlist])
+    problem, refitted = refit_model(problem, climber.best.batch[:1])
+    if refitted:
+        climber.rescore(problem, climber.best.batch[: settings.shortlist])
     _fit_rivals(climber, settings.shortlist)
-    note = (
-        f"The stepwise search made {starts} start(s) with a beam of {settings.beam}, "
-        f"and gave {climber.moves:,} rearrangements a cheap score."
-    )
-    best = climber.best.best(settings.shortlist)
-    return Candidates(problem, best, len(climber.seen), len(best), notes=(note,), restart=False)
+    return climber
 
 
 def _fuse(climber: Climber, tops: ScoredTrees) -> ScoredTrees:
@@ -59,7 +68,7 @@ def _fuse(climber: Climber, tops: ScoredTrees) -> ScoredTrees:
     while climber.best.scores[0] > record + climber.least_gain:
         record = climber.best.scores[0]
         best, *others = TreeBatch.join([climber.best.batch[:1], tops.batch]).trees(
-            problem.taxa, rooted=problem.rooted
+            problem.tips, rooted=problem.rooted
         )
         if mixed := [tree for other in others for tree in exchanges(best, other, rooted=problem.rooted)]:
             batch = TreeBatch.of(mixed)
@@ -84,6 +93,7 @@ def _perturb(climber: Climber, tops: ScoredTrees, count: int, rng: np.random.Gen
 
 def _fit_rivals(climber: Climber, wanted: int) -> None:
     """Fit the neighbours of the best trees, so that the kept trees are the winner's real rivals."""
+    climber.expanded.clear()  # a climb gives up on every neighbour that is not better
     rounds = 0
     while rounds < 3 or len(climber.best) < wanted:
         record, reach = climber.best.scores[0], FAR if rounds < 2 else NEAR

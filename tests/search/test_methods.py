@@ -11,10 +11,11 @@ from phylo_core.scoring import TIGHT
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import Tree
 from search.fitting.lengths import fit_trees
-from search.fitting.model import fit_starting_tree
-from search.kept import findings_of, keep_best, refit_candidates
+from search.fitting.model import fit_starting_tree, quick_tree
+from search.kept import search_and_keep
+from search.measures import findings_of, with_sample
 from search.problem import Problem
-from search.strategies import exhaustive
+from search.strategies import exhaustive, families, shortlist
 from search.strategies.methods import STRATEGIES
 from search.strategies.settings import Settings
 from search.tasks import InlineExecutor
@@ -27,15 +28,18 @@ MODEL = "HKY{4}+F{0.3,0.2,0.2,0.3}+G4{0.7}"
 
 
 def problem_of(patterns, *, clock=False, model=MODEL, executor=None):
-    data = dataset(patterns, model)
-    return fit_starting_tree(Problem.of(data, executor or InlineExecutor(), rooted=clock, clock=clock))
+    return Problem.of(dataset(patterns, model), executor or InlineExecutor(), rooted=clock, clock=clock)
 
 
 def found(problem, method, constraint=None, **settings):
-    settings = Settings(**{"keep": 5, "starts": 2} | settings)
-    candidates = refit_candidates(STRATEGIES[method](problem, search_space(problem, constraint), settings))
-    kept = keep_best(candidates.problem, candidates.trees, settings.keep, own_models=False)
-    return findings_of(method, candidates, kept, branch_tests=False)
+    space, settings = (
+        search_space(problem, constraint),
+        Settings(**{"keep": 5, "starts": 2, "z": 3.75} | settings),
+    )
+    kept = search_and_keep(
+        method, fit_starting_tree(problem, quick_tree(problem, space.may_join)), space, settings
+    )
+    return with_sample(replace(findings_of(method, kept), space=space.size), kept.problem, space, 1)
 
 
 @pytest.fixture(scope="module")
@@ -90,8 +94,8 @@ def test_batch_boundaries_change_no_bit(primates, method):
 
 def every_score(problem):
     space = search_space(problem, None)
-    batch = space.unrank(np.arange(space.size)).with_lengths(problem.start_lengths)
-    return batch, fit_trees(problem, "", batch, TIGHT).scores
+    batch = space.unrank(np.arange(space.size))
+    return batch, fit_trees(problem, "", batch, TIGHT, starts=3).scores
 
 
 def test_the_screen_keeps_the_best_trees_and_says_what_it_did(primates):
@@ -110,27 +114,45 @@ def test_the_screen_keeps_the_best_trees_and_says_what_it_did(primates):
     assert len(screened.sample.trees) == 200
 
 
-@pytest.mark.parametrize("raised", [0, 4, 1000])
-def test_the_audit_repairs_a_screen_that_is_too_tight(primates, monkeypatch, raised):
-    problem, honest = problem_of(primates), exhaustive.pilot
+@pytest.mark.parametrize("error", [5, 1000])
+def test_the_audit_finds_good_trees_whose_cheap_scores_are_far_too_low(primates, monkeypatch, error):
+    problem, honest = problem_of(primates), exhaustive.Sweep._sweep
+    scores = every_score(problem)[1]
+    victims = np.argsort(-scores)[[30, 50, 55]]
 
-    def reckless(*arguments):
-        guess = honest(*arguments)
-        return replace(guess, margin=0.0, last_kept=guess.last_kept + raised)
+    def faulty(sweep, scorer, blocks):
+        swept = honest(sweep, scorer, blocks)
+        struck = np.isin(swept.reserve.keys, victims)
+        swept.reserve.placements.scores[struck] -= error
+        swept.reserve.placements.leads.delta[struck] += error
+        return swept
 
-    monkeypatch.setattr(exhaustive, "pilot", reckless)
-    findings = found(problem, "exhaustive", keep=60)
-    assert findings.screening.widenings >= 1
-    assert findings.histogram.approximate_below is not None
-    assert findings.kept.lnl == pytest.approx(np.sort(every_score(problem)[1])[:-61:-1], abs=0.01)
+    monkeypatch.setattr(exhaustive.Sweep, "_sweep", faulty)
+    monkeypatch.setattr(exhaustive, "first_margins", lambda *_: shortlist.Margins())
+    monkeypatch.setattr(shortlist, "SAFETY", 1.0 if error == 1000 else 2.0)
+    findings = found(problem, "exhaustive", keep=60, z=None)
+    assert findings.kept.lnl == pytest.approx(np.sort(scores)[:-61:-1], abs=0.01)
+    assert findings.screening.margin >= error
+    assert findings.screening.widenings >= (error == 1000)
 
 
-def test_a_clade_gets_the_best_tree_of_each_side_even_if_it_is_not_kept(primates):
+def test_the_checks_recover_families_that_were_dropped_wrongly(primates, monkeypatch):
+    whole = found(problem_of(primates), "exhaustive", max_keep=945)
+    honest = families.Shortlist.sought
+    monkeypatch.setattr(families.Shortlist, "sought", lambda own: honest(own)[1:])
+    careless = found(problem_of(primates), "families", max_keep=945)
+    assert careless.families.widenings >= 1 and careless.limit == "checks"
+    assert careless.kept.lnl[:40] == pytest.approx(whole.kept.lnl[:40], abs=1e-3)
+    assert np.isnan(careless.families.closest[0])
+
+
+@pytest.mark.parametrize("method", ["exhaustive", "families"])
+def test_a_clade_gets_the_best_tree_of_each_side_even_if_it_is_not_kept(primates, method):
     problem = problem_of(primates)
     clade = sum(1 << primates.taxa.index(name) for name in ("human", "ce_macaque"))
     batch, scores = every_score(problem)
     has = search_space(problem, None).have_clade(batch, clade)
-    findings = found(problem, "exhaustive", keep=2, clades=(clade,))
+    findings = found(problem, method, keep=2, clades=(clade,))
     (sides,) = findings.clades
     assert scores[has].max() < findings.kept.lnl[-1] - 1
     assert sides.best_with.lnl[0] == pytest.approx(scores[has].max(), abs=0.01)

@@ -43,6 +43,8 @@ OTHER = {
     "constraint": "((human,gorilla)99,chimpanzee,orang-utan,gibbon);",
     "collapse_below": 70,
     "keep": 1,
+    "max_keep": 3,
+    "max_families": 2,
     "screen": False,
     "starts": 5,
     "beam": 2,

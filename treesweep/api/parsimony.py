@@ -91,6 +91,8 @@ def _given(options: ParsimonyOptions, problem: Problem) -> TreeBatch | None:
 
 
 def _method(name: str, problem: Problem, space: Space, *, weighted: bool) -> Method:
+    if name == "families":
+        raise InputError("--method families needs likelihoods; use --method exhaustive or --method stepwise")
     if space.size == 1:
         return "exhaustive"
     return named_method(name, space) or automatic_method(problem, space, weighted=weighted)

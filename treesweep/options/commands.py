@@ -38,7 +38,6 @@ if TYPE_CHECKING:
     from treesweep.results.result import Result
 
 CRITERIA = ("fitch", "sankoff", "dynamic", "camin-sokal")
-_KEEP = keep_option("How many of the best trees are refitted, tested and written.")
 _MODEL_LIST = ("MODEL", list[str], checks.texts, Role.IDENTITY, ("-m", "--model"))
 
 
@@ -55,7 +54,23 @@ class SearchOptions(ModelOptions, TestOptions, RunOptions):
         float | str | None,
         Option("First open the constraint's branches with less support.", "SUPPORT", role=Role.READING),
     ] = None
-    keep: Annotated[int | str, _KEEP] = 100
+    keep: Annotated[
+        int | str,
+        keep_option(
+            "How many trees are fitted in full, tested and written. auto keeps all that matter.", "auto"
+        ),
+    ] = "auto"
+    max_keep: Annotated[
+        int | None,
+        count(
+            "The most trees that --keep auto keeps. Default: 20,000, or fewer for large data.",
+            role=Role.TESTS,
+        ),
+    ] = None
+    max_families: Annotated[
+        int | None,
+        count("The most families that go on from each level. Default: a few minutes' work.", role=Role.TESTS),
+    ] = None
     screen: Annotated[
         bool, switch("Fit in full only the trees that could be kept.", "--screen/--no-screen")
     ] = True
@@ -78,7 +93,7 @@ class EvaluateOptions(ModelOptions, TestOptions, RunOptions):
     output: RunFolder = None
     _: KW_ONLY
     fixed_lengths: Annotated[bool, switch("Use the trees' own branch lengths.")] = False
-    keep: Annotated[int | str, _KEEP] = "all"
+    keep: Annotated[int | str, keep_option("How many of the best trees are tested and written.")] = "all"
     branch_tests: Annotated[bool | None, BRANCH_TESTS] = None
 
 

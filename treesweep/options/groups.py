@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from treesweep.inputs.sources import AlignmentSource, PartitionSource, TreeSource
 
 MAX_REPLICATES = 100_000_000
-METHODS = ("auto", "exhaustive", "star", "stepwise")
+METHODS = ("auto", "exhaustive", "families", "star", "stepwise")
 
 
 def switch(help: str, *flags: str, role: Role = Role.IDENTITY) -> Option:
@@ -36,8 +36,8 @@ def model_option(help: str) -> Option:
     return Option(help, "MODEL", check=checks.model_text, flags=("-m", "--model"))
 
 
-def keep_option(help: str) -> Option:
-    return Option(help, "N|all", check=checks.whole(1, words=("all",)))
+def keep_option(help: str, *words: str) -> Option:
+    return Option(help, "|".join(("N", *words, "all")), check=checks.whole(1, words=(*words, "all")))
 
 
 AlignmentFile = Annotated[
@@ -52,7 +52,9 @@ Constraint = Annotated[
 MethodName = Annotated[
     str,
     Option(
-        "auto is exhaustive where that is cheap.", "|".join(METHODS), check=checks.choice("method", METHODS)
+        "auto is exhaustive where that is cheap, and families up to 20 lineages.",
+        "|".join(METHODS),
+        check=checks.choice("method", METHODS),
     ),
 ]
 Clock = Annotated[bool, switch("Use rooted trees with all tips at one height.")]
@@ -106,8 +108,14 @@ class ModelOptions(DataOptions):
 @dataclass(frozen=True, kw_only=True)
 class TestOptions(Options):
     replicates: Annotated[
-        int, count("Resampling replicates; 0 leaves those tests out.", 0, MAX_REPLICATES, Role.TESTS)
-    ] = 10_000
+        int | str,
+        Option(
+            "Resampling replicates. auto is 10,000, and more for a tree in doubt; 0 leaves those tests out.",
+            "N|auto",
+            check=checks.whole(0, MAX_REPLICATES, words=("auto",)),
+            role=Role.TESTS,
+        ),
+    ] = "auto"
     alpha: Annotated[float, Option("The level of the tests.", "LEVEL", float, checks.level, Role.TESTS)] = (
         0.05
     )

@@ -26,7 +26,7 @@ def write_files(result: Result, folder: Folder, *, sitelh: bool = False) -> None
     labels = support_labels(result)
     contents: dict[str, Iterable[bytes] | None] = {
         "best.nwk": _line(mark + result.best) if result.trees else None,
-        "support.nwk": _line(write_newick(result.trees[0], labels=labels)) if labels else None,
+        "support.nwk": _line(write_newick(result.trees[0], labels=labels)) if result.supports else None,
         "consensus.nwk": _line(result.consensus) if result.consensus else None,
         "trees.tsv": _tsv(_tree_columns(result)),
         "details.tsv": _tsv(_detail_columns(result)) if result.assessment else None,
@@ -89,6 +89,9 @@ def _detail_columns(result: Result) -> dict[str, Iterable[str]]:
         "mcb_lower": _numbers(assessment.comparisons.lower, ".6g"),
         "mcb_upper": _numbers(assessment.comparisons.upper, ".6g"),
         "model": _texts(models),
+        "se_au": _numbers(result.se_au, ".3g"),
+        "replicates_au": _numbers(result.replicates_au, ".0f"),
+        "in_doubt": _flags(np.isin(ids, result.in_doubt), len(ids)),
     }
 
 

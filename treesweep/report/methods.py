@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 import treesweep
+from search.space.topologies import count_text
 from treesweep.report import sentences
 from treesweep.report.cells import counted, percent
 from treesweep.results.result import Result
@@ -50,9 +51,10 @@ def _search(result: Result) -> list[str]:
     scored = counted(result.topologies, f"{kind} topology", f"{kind} topologies")
     how = {
         "exhaustive": f"An exhaustive search scored {scored}",
+        "families": _families(result, kind),
         "star": f"Star decomposition (Saitou 1988) scored {scored}",
         "stepwise": f"Stepwise addition, followed by NNI and SPR rearrangements, scored {scored}",
-        "evaluate": f"We scored {scored} chosen beforehand",
+        "evaluate": f"We scored {scored} that we supplied",
     }[findings.method]
     found = [
         f"Trees of {len(result.trees[0].taxa):,} taxa were compared by maximum likelihood (Felsenstein 1973) "
@@ -63,10 +65,23 @@ def _search(result: Result) -> list[str]:
             f"; a screen chose {findings.fitted:,} to be fitted in full, and was audited by fitting "
             f"{screening.audited:,} of those that it dropped"
         )
-    found.append(how + ".")
+    found += [*sentences.assumed(result), how + "."]
     if result.partial:
         found.append("The run was stopped before it finished, so these results are partial and untested.")
     return found
+
+
+def _families(result: Result, kind: str) -> str:
+    families, space = result.findings.families, result.findings.space
+    if families is None or space is None:
+        return f"A search by families scored {result.topologies:,} {kind} topologies"
+    return (
+        f"Of {count_text(space)} {kind} topologies, {result.topologies:,} were scored. The others were "
+        "dropped in families: lineages were added one at a time, and a partial tree was dropped with all "
+        f"its descendants once it trailed a rival by {families.z:g} standard errors and some slack. If the "
+        f"model is right, this loses the true tree with a chance below {families.budget:g}. The result was "
+        "closed under nearest-neighbour interchanges"
+    )
 
 
 def _model(result: Result) -> str:
@@ -85,11 +100,12 @@ def _tests(result: Result) -> list[str]:
     questions, trees = result.questions, sentences.tested_trees(result)
     confidence, size = percent(1 - questions.alpha), counted(len(result.confidence_set), "tree")
     holds = f"holds at least {size}, as not all candidates were kept" if result.cut_short else f"holds {size}"
+    holds += ", and no other topology can join it" * result.complete
     if not questions.replicates:
         return [
             f"We compared {trees} with the best by the normal approximation (Kishino & Hasegawa 1989). The "
             f"{confidence} confidence set, from a studentised form of the multiple comparisons of Bar-Hen & "
-            f"Kishino 2000 with a Bonferroni correction for every topology scored, {holds}."
+            f"Kishino 2000 with a Bonferroni correction for every candidate topology, {holds}."
         ]
     within = " within partitions" if len(result.sites.partition_names) > 1 else ""
     weighted = "" if np.isnan(result.p_wsh[0]) else ", their weighted forms,"
@@ -97,12 +113,22 @@ def _tests(result: Result) -> list[str]:
         f"We compared {trees} by the approximately unbiased (AU) test (Shimodaira 2002), resampling site "
         f"log-likelihoods{within} (RELL; Kishino, Miyata & Hasegawa 1990) with {questions.replicates:,} "
         f"replicates at each of ten scales from 0.5 to 1.4. The {confidence} confidence set {holds}.",
+        *_further_replicates(result),
         "We also computed the KH test (Kishino & Hasegawa 1989), the SH test (Shimodaira & Hasegawa 1999)"
         f"{weighted} and expected likelihood weights (Strimmer & Rambaut 2002), and made multiple "
         "comparisons with the best tree (Bar-Hen & Kishino 2000).",
     ]
     if result.twins:
         found.append("Trees whose site log-likelihoods all agreed to 0.001 were resampled as one.")
+    return found
+
+
+def _further_replicates(result: Result) -> list[str]:
+    found = []
+    if (most := result.replicates_au.max()) > result.questions.replicates:
+        found.append(f"Trees near the level were given up to {most:,.0f} replicates.")
+    if result.assessment and result.assessment.normal_replicates:
+        found.append("All but the most influential site patterns entered the replicates as a normal sum.")
     return found
 
 
@@ -114,7 +140,7 @@ def _further_tests(result: Result) -> list[str]:
             f"Homogeneity of the likelihoods was tested over {over} topologies (Bar-Hen & Kishino 2000)."
         )
     if result.clades or result.contrasts:
-        found.append("Hypotheses stated beforehand were tested by linear contrasts (Bar-Hen & Kishino 2000).")
+        found.append("The hypotheses that we named were tested by linear contrasts (Bar-Hen & Kishino 2000).")
     if findings.branches:
         found.append(
             "Interior branches were tested against length zero by likelihood ratios, a test that is liberal "

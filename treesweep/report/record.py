@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from phylo_core.formats.newick import write_newick
 from treesweep.report import sentences
 from treesweep.results.result import Result
 
@@ -20,7 +21,10 @@ def record(result: Result) -> dict[str, Any]:
         "fitted": findings.fitted,
         "kept": len(result.ids),
         "sampled": len(findings.sample.lnl) if findings.sample else 0,
+        "space": findings.space,
+        "constraint": _constraint(result),
         "screening": findings.screening,
+        "families": _families(result),
         "best": {"id": result.ids[0], "lnl": result.lnl[0], "newick": result.best or None},
         "alpha": questions.alpha,
         "replicates": questions.replicates,
@@ -29,7 +33,9 @@ def record(result: Result) -> dict[str, Any]:
         "twins": result.twins,
         "homogeneity": result.homogeneity,
         "mcb": {"u": mcb.u, "z": mcb.z, "d": mcb.d} if mcb else None,
-        "supports": [{"taxa": split.taxa, "bp": split.bp, "p_au": split.p_au} for split in result.supports],
+        "supports": [
+            {"taxa": s.taxa, "bp": s.bp, "p_au": s.p_au, "status": s.status} for s in result.supports
+        ],
         "clades": result.clades,
         "contrasts": result.contrasts,
         "partitions": _partitions(result),
@@ -44,13 +50,29 @@ def record(result: Result) -> dict[str, Any]:
     }
 
 
+def _constraint(result: Result) -> dict[str, object] | None:
+    if (constraint := result.findings.constraint) is None:
+        return None
+    newick = write_newick(constraint.tree, lengths=False)
+    return {"file": constraint.name or None, "lineages": constraint.lineages, "newick": newick}
+
+
+def _families(result: Result) -> dict[str, object] | None:
+    if (families := result.findings.families) is None or result.findings.space is None:
+        return None
+    unseen = result.findings.space - result.topologies
+    return {**vars(families), "closest": sentences.closest_call(result), "dropped_unseen": unseen}
+
+
 def _confidence_set(result: Result) -> dict[str, object] | None:
     if result.assessment is None:
         return None
     return {
         "test": "au" if result.questions.replicates else "smcb",
         "size": len(ids := result.confidence_set),
+        "complete": result.complete,
         "cut_short": result.cut_short,
+        "in_doubt": result.in_doubt,
         "consensus": result.consensus or None,
         "ids": ids,
     }

@@ -55,9 +55,12 @@ def best_tree(result: Result) -> Section:
         return Section(title)
     caption = "The tree is rooted." if result.findings.rooted else "The tree is unrooted."
     if labels := sentences.support_labels(result):
-        caption += f" Branches show AU/RELL support in percent, among {sentences.tested_trees(result)}."
-        if result.cut_short or result.findings.method != "exhaustive":
-            caption += " A split that all of those trees have gets 100 without being tested."
+        if result.supports:
+            caption += f" Branches show AU/RELL support in percent, among {sentences.tested_trees(result)}."
+        if "forced" in labels:
+            caption += " A forced branch is the constraint's, and was not tested."
+        if "untested" in labels:
+            caption += " An untested branch is in all of those trees, so nothing was set against it."
     elif result.twins and len(result.twins[0]) == len(result.ids):
         caption += " It has no supports, since all the kept trees are its twins."
     return Section(title, [Drawing("best-tree", result.trees[0], labels), caption])
@@ -244,7 +247,7 @@ def notes(result: Result) -> Section:
 
 def _clade(answer: CladeAnswer) -> list[Block]:
     name = taxon_set(answer.taxa, 12)
-    among = "topology scored" if answer.whole_space else "kept tree"
+    among = "topology of the space" if answer.whole_space else "kept tree"
     limit = "" if answer.whole_space else " This answer rests on the kept trees alone."
     having, lacking, test, gap = answer.having, answer.lacking, answer.contrast, answer.difference
     if not (having and lacking and test and gap):

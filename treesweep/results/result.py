@@ -14,6 +14,7 @@ from phylo_core.trees.tree import Tree
 from search.findings import Findings
 from search.inference.answers import Assessment, CladeAnswer, ContrastAnswer, Support
 from search.inference.questions import Questions
+from search.inference.resampling import in_doubt
 from treesweep.results.printing import Printable, rendered
 
 
@@ -135,6 +136,22 @@ class Result(Printable):
         return self._tested("p_au")
 
     @property
+    def se_au(self) -> Floats:
+        """The Monte Carlo standard error of `p_au`."""
+        return self._tested("se_au")
+
+    @property
+    def replicates_au(self) -> Floats:
+        """How many replicates of each scale are behind `p_au`."""
+        return self._tested("replicates_au")
+
+    @property
+    def in_doubt(self) -> tuple[str, ...]:
+        """The ids of the trees whose `p_au` is within three of its standard errors of the level."""
+        rows = np.flatnonzero(in_doubt(self.p_au, self.se_au, self.questions.alpha))
+        return tuple(self.ids[row] for row in rows.tolist())
+
+    @property
     def confidence_set(self) -> tuple[str, ...]:
         """The ids of the trees that AU does not reject; without replicates, of those `in_smcb`."""
         rows = np.flatnonzero(self.assessment.in_set).tolist() if self.assessment else []
@@ -144,6 +161,13 @@ class Result(Printable):
     def cut_short(self) -> bool:
         """Whether trees that were not kept may belong in the confidence set."""
         return self.assessment is not None and self.assessment.cut_short
+
+    @property
+    def complete(self) -> bool:
+        """Whether no tree outside those tested can belong to the confidence set, or change it."""
+        if self.assessment is None or self.assessment.complete is not None:
+            return bool(self.assessment and self.assessment.complete)
+        return self.findings.covers_space and len(self.ids) == self.topologies
 
     @property
     def consensus(self) -> str:

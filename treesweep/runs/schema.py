@@ -58,7 +58,7 @@ _SIDES = dict.fromkeys(("sample_with", "sample_without", "best_with", "best_with
 
 _FINDINGS = Record(
     findings.Findings,
-    "method ids rooted model topologies fitted tree_models notes partial",
+    "method ids rooted model topologies fitted tree_models notes partial space reach limit ranked",
     {
         "kept": _FITTED,
         "sample": _FITTED,
@@ -70,11 +70,20 @@ _FINDINGS = Record(
         ),
         "clock": Record(findings.ClockTest, "lnl_clock lnl_free statistic df p"),
         "clades": Each(Record(findings.CladeSides, "taxa", _SIDES)),
+        "constraint": Record(findings.Constraint, "name lineages", {"tree": _TREE}),
+        "families": Record(
+            findings.Families,
+            "z budget checked widenings",
+            {
+                "levels": Each(Record(findings.FamilyLevel, "lineages scored fitted survived slack cut")),
+                **_arrays("closest"),
+            },
+        ),
     },
 )
 _ASSESSMENT = Record(
     answers.Assessment,
-    "cut_short notes",
+    "cut_short notes complete normal_replicates",
     {
         "columns": Leaf.ARRAYS,
         **_arrays("twin_of top_rows in_set"),
@@ -82,7 +91,7 @@ _ASSESSMENT = Record(
             normal.Comparisons, "u z d", _arrays("candidates studentised_candidates lower upper")
         ),
         "homogeneity": Record(normal.ChiSquare, "statistic df p"),
-        "supports": Each(Record(answers.Support, "node taxa bp p_au")),
+        "supports": Each(Record(answers.Support, "node taxa bp p_au status")),
         "consensus": _TREE,
         "clades": Each(
             Record(
@@ -99,6 +108,6 @@ _ASSESSMENT = Record(
 RESULT = {
     "findings": _FINDINGS,
     "sites": Record(Sites, "bounds partition_names", _arrays("weights site_patterns")),
-    "questions": Record(Questions, "replicates alpha seed clades contrasts"),
+    "questions": Record(Questions, "replicates alpha seed clades contrasts settle_doubt"),
     "assessment": _ASSESSMENT,
 }

@@ -21,10 +21,9 @@ from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from phylo_core.trees.joining import join_closest
 from phylo_core.trees.tree import Tree
 from search.fitting.lengths import fit_trees
-from search.fitting.model import fit_starting_tree, has_free_parameters
+from search.fitting.model import fit_starting_tree, has_free_parameters, quick_tree
 from search.problem import Problem
 from search.space.topologies import Space
-from search.strategies.exhaustive import fit_every_topology
 from search.strategies.parsimony import most_parsimonious, tied_for_best
 from search.strategies.settings import Candidates, Settings
 from search.strategies.stepwise import stepwise
@@ -33,6 +32,7 @@ from treesweep.inputs.costs import choose_costs
 from treesweep.studies.replicates import Answers, Replicates
 
 _TIED_LNL = 1e-3
+_STARTS = 3
 _MOST_LISTED = 945
 
 
@@ -93,11 +93,13 @@ class MaximumLikelihood:
             clock = self.clock or model.family.clock
             rooted = clock or model.family.rooted
             problem = Problem.of(Dataset.of(patterns, model), InlineExecutor(), rooted=rooted, clock=clock)
-            found = _search(fit_starting_tree(problem) if has_free_parameters(problem) else problem)
+            found = _search(
+                fit_starting_tree(problem, quick_tree(problem)) if has_free_parameters(problem) else problem
+            )
             problem, trees = found.problem, found.trees.best(None)
             batches.append(tied_for_best(trees, _TIED_LNL).batch if trees else trees.batch)
             if not rooted:
-                fitted = fit_trees(problem, "", rivals.with_lengths(problem.start_lengths), restart=True)
+                fitted = fit_trees(problem, "", rivals, starts=_STARTS)
                 statistics.append(_statistics(problem.job.data.likelihood(problem.likelihood), fitted, nodes))
         return Answers.of(batches, _p_values(*np.stack(statistics, axis=1)) if statistics else None)
 
@@ -106,9 +108,14 @@ def _search(problem: Problem) -> Candidates:
     """Fit every tree of a small space in full, and search a larger one stepwise."""
     space = Space.of(problem.taxa, rooted=problem.rooted)
     if space.size <= _MOST_LISTED:
-        return Candidates(problem, fit_every_topology(problem, space, restart=True), space.size, space.size)
+        return Candidates(
+            problem,
+            fit_trees(problem, "", space.unrank(np.arange(space.size)), starts=_STARTS),
+            space.size,
+            space.size,
+        )
     found = stepwise(problem, space, Settings(keep=20, starts=2))
-    return replace(found, trees=fit_trees(found.problem, "", found.trees.batch, restart=True))
+    return replace(found, trees=fit_trees(found.problem, "", found.trees.batch, starts=_STARTS))
 
 
 def _measured(patterns: Patterns, costs: Costs, tree: Tree, replicates: Replicates) -> Tree:

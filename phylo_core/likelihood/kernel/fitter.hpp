@@ -42,7 +42,7 @@ class Fitter {
     if (rough && !settings.exact && gain_ < settings.tolerance)
       for (size_t i = 0; i < x_.size(); ++i) x_[i] += step_[i];
     variables_.to_lengths(x_, lengths);
-    return {lnl_, gain_, passes_, settings.cutoff.lead(lnl_ + gain_, doubt(), sites_.data())};
+    return {lnl_, gain_, passes_, settings.cutoff.lead(lnl_ + gain_, kInfinity, sites_.data())};
   }
 
  private:

@@ -28,7 +28,7 @@ def test_the_fit_is_the_maximum_of_the_binomial_likelihood(seed):
         return -(wins * np.log(chances(*curve)) + (1000 - wins) * np.log1p(-chances(*curve))).sum()
 
     best = optimize.minimize(loss, [1, 0], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-10}).x
-    np.testing.assert_allclose(np.ravel(fit_curve(wins[:, None], 1000, SCALES)), best, atol=1e-5)
+    np.testing.assert_allclose(np.ravel(fit_curve(wins[:, None], 1000, SCALES)[:2]), best, atol=1e-5)
 
 
 def test_certain_outcomes_are_not_fitted():
@@ -40,4 +40,16 @@ def test_a_tree_that_never_wins_is_judged_by_how_near_it_comes():
     shares = np.array([chances(d * (1 - allowance) - c * allowance, c) for allowance in ALLOWANCES])
     near = np.rint(shares * replicates).astype(int)[:, :, None]
     assert not near[0].any()
-    assert au_of_trees(near, replicates, SCALES)[0] == pytest.approx(special.ndtr(c - d), abs=0.02)
+    assert au_of_trees(near, replicates, SCALES)[0][0] == pytest.approx(special.ndtr(c - d), abs=0.02)
+
+
+def test_one_win_more_or_less_never_makes_p_jump():
+    d, c = 2.2, 0.9
+    shares = np.array(
+        [chances(d * (1 - allowance) - c * allowance, c + 0.3 * allowance) for allowance in ALLOWANCES]
+    )
+    p = [
+        au_of_trees(np.rint(shares * replicates).astype(int)[:, :, None], replicates, SCALES)[0][0]
+        for replicates in range(8000, 14000, 100)
+    ]
+    assert np.abs(np.diff(p)).max() < 0.01

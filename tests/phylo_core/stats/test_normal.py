@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from phylo_core.stats import normal, sites
-from tests.findings import random_values
+from tests.findings import make_sites, random_values
 
 cases = st.builds(random_values, st.integers(2, 9), st.integers(3, 12), seed=st.integers(0, 999))
 
@@ -19,7 +19,7 @@ def test_standard_errors(case):
     values, where = case
     x = values[:, where.site_patterns]
     expected = (x - x[0]).std(axis=1, ddof=1) * np.sqrt(x.shape[1])
-    np.testing.assert_allclose(normal.standard_errors(values, values[0], where.weights), expected, atol=1e-9)
+    np.testing.assert_allclose(normal.standard_errors(values, values[0], where), expected, atol=1e-9)
 
 
 @given(cases)
@@ -29,7 +29,7 @@ def test_homogeneity_is_that_of_all_pairwise_differences(case):
     pairs = np.array([first - second for first, second in combinations(x, 2)])
     v, a = pairs.mean(axis=1), np.atleast_2d(np.cov(pairs)) / x.shape[1]
     statistic, df = v @ v * np.trace(a) / np.trace(a @ a), np.trace(a) ** 2 / np.trace(a @ a)
-    found = normal.homogeneity(values, where.weights)
+    found = normal.homogeneity(values, where)
     assert (found.statistic, found.df, found.p) == pytest.approx(
         (statistic, df, special.chdtrc(df, statistic))
     )
@@ -38,19 +38,19 @@ def test_homogeneity_is_that_of_all_pairwise_differences(case):
 def test_blocks_of_trees_change_nothing(monkeypatch):
     values, where = random_values(50, 6)
     whole = (
-        normal.homogeneity(values, where.weights),
-        normal.standard_errors(values, values[0], where.weights),
+        normal.homogeneity(values, where),
+        normal.standard_errors(values, values[0], where),
     )
     monkeypatch.setattr(sites, "_BLOCK_CELLS", 42)
-    assert vars(normal.homogeneity(values, where.weights)) == pytest.approx(vars(whole[0]))
-    np.testing.assert_array_equal(normal.standard_errors(values, values[0], where.weights), whole[1])
+    assert vars(normal.homogeneity(values, where)) == pytest.approx(vars(whole[0]))
+    np.testing.assert_array_equal(normal.standard_errors(values, values[0], where), whole[1])
 
 
 @given(cases)
 def test_contrast(case):
     values, where = case
     x = (values[0] - values[1:].mean(axis=0))[where.site_patterns]
-    found = normal.contrast(values[0] - values[1:].mean(axis=0), where.weights)
+    found = normal.contrast(values[0] - values[1:].mean(axis=0), where)
     assert found.estimate == pytest.approx(x.sum())
     assert found.statistic == pytest.approx(x.mean() ** 2 / (x.var(ddof=1) / len(x)))
 
@@ -73,6 +73,17 @@ def test_comparisons_count_every_topology_scored():
 
 
 def test_equal_trees_are_not_told_apart():
-    values, weights = np.full((3, 4), -2.0), np.ones(4)
-    assert normal.homogeneity(values, weights).p == 1
-    assert normal.contrast(values[0] - values[1], weights).p == 1
+    values, where = np.full((3, 4), -2.0), make_sites(np.ones(4))
+    assert normal.homogeneity(values, where).p == 1
+    assert normal.contrast(values[0] - values[1], where).p == 1
+
+
+def test_standard_errors_count_only_the_variation_within_partitions():
+    values, pooled = random_values(4, 30)
+    values[1, :12] -= 0.5
+    apart = make_sites(pooled.weights, (0, 12, 12, 30), ("one", "empty", "two"))
+    x = (values - values[0])[:, pooled.site_patterns]
+    parts = np.split(x, [int(pooled.weights[:12].sum())], axis=1)
+    expected = np.sqrt(sum(part.var(axis=1, ddof=1) * part.shape[1] for part in parts))
+    np.testing.assert_allclose(normal.standard_errors(values, values[0], apart), expected, atol=1e-9)
+    assert normal.standard_errors(values, values[0], pooled)[1] > 1.5 * expected[1]

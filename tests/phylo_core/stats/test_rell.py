@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from phylo_core.stats import rell
-from phylo_core.stats.replicates import FULL_SCALE, stratify
+from phylo_core.stats import long_alignments, rell
+from phylo_core.stats.replicates import FULL_SCALE
 from tests.findings import make_sites, random_values
 
 REPLICATES = 250
@@ -36,8 +36,8 @@ def naive(values, sites, scores):
 @given(st.integers(2, 10), st.integers(0, 999))
 def test_every_p_value_is_its_definition(trees, seed):
     values, sites = random_values(trees, seed=seed)
-    plan, strata = plan_for(values, sites), stratify(sites.weights, sites.bounds)
-    counts = np.concatenate([rell.block_counts(plan, strata, k) for k in range(plan.blocks)], axis=1)
+    plan = plan_for(values, sites)
+    counts = np.concatenate([plan.block(k) for k in range(plan.blocks)], axis=1)
     assert counts.shape[1] == REPLICATES
     scores = counts.astype(float) @ values.T
     found = rell.summarise(plan, rell.tally_blocks(plan, 0, plan.blocks))
@@ -68,3 +68,49 @@ def test_differences_between_partitions_are_not_resampled():
     bp = [rell.summarise(plan, rell.tally_blocks(plan, 0, plan.blocks)).bp[0] for plan in plans]
     assert 0.6 < bp[0] < 0.8
     assert bp[1] == 1
+
+
+def summary_of(values, sites, replicates, seed=1, rows=None):
+    rows = np.arange(len(values)) if rows is None else rows
+    plan = rell.design(values, rows, sites, replicates=replicates, seed=seed)
+    return rell.summarise(plan, rell.tally_blocks(plan, 0, plan.blocks))
+
+
+def test_the_error_of_au_is_its_spread_over_seeds():
+    values, sites = random_values(12, spread=0.5)
+    runs = [summary_of(values, sites, 2000, seed) for seed in range(40)]
+    p, errors = np.array([run.p_au for run in runs]), np.mean([run.se_au for run in runs], axis=0)
+    ratios = (p.std(axis=0, ddof=1) / errors)[p.mean(axis=0) > 0.02]
+    assert len(ratios) >= 5
+    assert 0.8 < np.median(ratios) < 1.25
+
+
+def long_alignment():
+    """Two partitions that disagree, and a few sites that outweigh thousands."""
+    rng = np.random.default_rng(1)
+    sites = make_sites(rng.choice([1, 1, 1, 3], 3000), (0, 1000, 3000), ("one", "two"))
+    values = rng.normal(0, 0.03, (8, 4)) @ rng.normal(size=(4, 3000)) - 9
+    values[:, :1000] += rng.normal(0, 0.05, (8, 1))
+    values[:, rng.integers(3000, size=12)] += rng.exponential(2.5, (8, 12)) * (rng.random((8, 12)) < 0.15)
+    values -= (values @ sites.weights + 3 * np.arange(8))[:, None] / sites.count + 9
+    return values, sites
+
+
+def test_normal_replicates_agree_with_plain_ones(monkeypatch):
+    values, sites = long_alignment()
+    plain = summary_of(values, sites, 10_000)
+    monkeypatch.setattr(long_alignments, "LEAST_PATTERNS", 1000)
+    quick = summary_of(values, sites, 10_000)
+    assert (quick.bp != plain.bp).any()
+    for name in ("bp", "p_kh", "p_sh", "p_wkh", "p_wsh", "elw"):
+        np.testing.assert_allclose(getattr(quick, name), getattr(plain, name), atol=0.02, err_msg=name)
+    assert (np.abs(quick.p_au - plain.p_au) <= 3.5 * np.hypot(quick.se_au, plain.se_au) + 1e-3).all()
+
+
+@pytest.mark.parametrize("least_patterns", [1000, 10**6])
+def test_a_hopeless_tree_changes_no_other_trees_replicates(least_patterns, monkeypatch):
+    monkeypatch.setattr(long_alignments, "LEAST_PATTERNS", least_patterns)
+    values, sites = long_alignment()
+    values = np.vstack([values, values[3] - 0.5])
+    some, every = summary_of(values, sites, 500, rows=np.arange(8)), summary_of(values, sites, 500)
+    np.testing.assert_allclose(every.bp[:8], some.bp, atol=0.003)

@@ -13,8 +13,16 @@ def test_groups_are_those_of_comparing_every_pair(trees, patterns, seed):
     values = -rng.uniform(1, 9, (4, patterns))[rng.integers(4, size=trees)]
     values += rng.uniform(0, 1.6 * TOLERANCE, values.shape)
     _, groups = connected_components(abs(values[:, None] - values).max(axis=2) <= TOLERANCE)
-    assert find_twins(values).tolist() == [groups.tolist().index(group) for group in groups]
+    assert find_twins(values, values.sum(axis=1)).tolist() == [
+        groups.tolist().index(group) for group in groups
+    ]
 
 
 def test_equal_totals_do_not_make_twins():
-    assert find_twins(np.array([[-1.0, -2.0], [-2.0, -1.0], [-1.0005, -2.0]])).tolist() == [0, 1, 0]
+    values = np.array([[-1.0, -2.0], [-2.0, -1.0], [-1.0005, -2.0]])
+    assert find_twins(values, values.sum(axis=1)).tolist() == [0, 1, 0]
+
+
+def test_many_small_differences_are_no_tie():
+    values = np.array([[-1.0, -2.0], [-1.0009, -2.0009]])
+    assert find_twins(values, values @ [100_000, 100_000]).tolist() == [0, 1]

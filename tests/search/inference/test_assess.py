@@ -26,7 +26,7 @@ def four_trees(last_trails_by=0.0, **changes):
 def test_a_twin_changes_nothing_and_shows_its_groups_values():
     values, sites = random_values(5)
     rows = [0, 0, 1, 2, 2, 3, 4]
-    twinned = values[rows] - np.array([0, 1, 0, 0, 1, 0, 0])[:, None] * 9e-4
+    twinned = values[rows] - np.array([0, 1, 0, 0, 1, 0, 0])[:, None] * 9e-4 * (sites.weights < 100)
     alone, result = (concluded(make_findings(each, sites), sites) for each in (values, twinned))
     assert result.twins == (("1", "2"), ("4", "5"))
     for name in RESAMPLED_COLUMNS:
@@ -53,8 +53,8 @@ def test_homogeneity_and_u_see_the_sample():
     findings, sites = four_trees(method="exhaustive", topologies=15)
     wide = findings.kept.pattern_lnl[0] + np.random.default_rng(1).normal(-0.1, 1, (6, len(sites.weights)))
     result = concluded(replace(findings, sample=make_fits(wide, sites)), sites, replicates=0)
-    assert result.homogeneity == normal.homogeneity(wide, sites.weights)
-    largest = normal.standard_errors(wide, findings.kept.pattern_lnl[0], sites.weights).max()
+    assert result.homogeneity == normal.homogeneity(wide, sites)
+    largest = normal.standard_errors(wide, findings.kept.pattern_lnl[0], sites).max()
     assert result.mcb.u == largest / sites.count > result.se.max() / sites.count
     assert result.mcb.z == pytest.approx(2.91373, abs=1e-5)
     assert "Homogeneity, over a uniform sample of 6 topologies" in " ".join(str(result).split())
@@ -96,10 +96,9 @@ def test_a_splits_support_is_that_of_the_trees_that_have_it():
 def test_a_split_of_one_tree_alone_has_that_trees_au():
     values, sites = random_values(2)
     result = concluded(make_findings(values, sites, TREES[:2]), sites, replicates=2000)
-    assert {split.taxa: split.p_au for split in result.supports} == {
-        ("A", "B"): 1,
-        ("D", "E"): pytest.approx(result.p_au[0], abs=1e-12),
-    }
+    supports = {split.taxa: split for split in result.supports}
+    assert supports["D", "E"].p_au == pytest.approx(result.p_au[0], abs=1e-12)
+    assert supports["A", "B"].status == "untested" and np.isnan(supports["A", "B"].p_au)
 
 
 def test_the_consensus_is_of_the_set_alone():

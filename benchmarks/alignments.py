@@ -1,0 +1,136 @@
+"""Alignments of every hard kind, for the benchmarks that hold a short cut to the complete answer.
+
+Each kind takes a random generator and a number of lineages, and gives the arguments of `treesweep.search`.
+Real subsets come from the folder `shared` beside the project, or else from `examples/primates9.fasta`.
+"""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import treesweep
+from phylo_core.formats.newick import write_newick
+from phylo_core.trees.tree import Tree
+from search.space.topologies import Space
+from treesweep.inputs.sources import load_alignment
+
+PROJECT = Path(__file__).resolve().parents[1]
+SHARED = PROJECT.parent / "shared" / "data"
+DNA = "GTR{1.5,6,0.8,1.2,8}+F{0.3,0.2,0.2,0.3}"
+
+
+def random_tree(rng, taxa, *, interior=0.05, long_tips=0):
+    names = tuple(f"t{k:02}" for k in range(taxa))
+    (tree,) = Space.of(names, rooted=False).sample(1, rng).trees(names, rooted=False)
+    lengths = rng.exponential(np.where(np.arange(len(tree.parents)) < taxa, 0.12, interior))
+    lengths[rng.permutation(taxa)[:long_tips]] = rng.uniform(0.7, 1.5, long_tips)
+    return tree.with_lengths(lengths)
+
+
+def evolved(rng, tree, *, sites=500, model=f"{DNA}+G4{{0.7}}"):
+    return treesweep.simulate(write_newick(tree), model=model, sites=sites, seed=int(rng.integers(2**31)))
+
+
+def simulated(rng, taxa, *, interior=0.05, long_tips=0, twins=0, missing=0.0, **process):
+    data = evolved(rng, random_tree(rng, taxa, interior=interior, long_tips=long_tips), **process)
+    data.codes[1 : 1 + twins] = data.codes[0]
+    data.codes[rng.random(data.codes.shape) < missing] = data.alphabet.missing
+    return {"alignment": data}
+
+
+def partitioned(rng, taxa):
+    """Three genes with their own rates, of which one has another tree and one lacks a taxon."""
+    tree = random_tree(rng, taxa)
+    trees = [tree, tree.with_lengths(tree.lengths * 3), random_tree(rng, taxa)]
+    genes = [evolved(rng, own, sites=sites) for own, sites in zip(trees, (300, 200, 100), strict=True)]
+    genes[1].codes[0] = genes[1].alphabet.missing
+    data = replace(genes[0], codes=np.hstack([gene.codes for gene in genes]))
+    return {
+        "alignment": data,
+        "partitions": {"a": "1-300", "b": "301-500", "c": "501-600"},
+        "model": "HKY+G4",
+    }
+
+
+def disliked_constraint(rng, lineages):
+    """Five pairs are fixed with no regard to the true tree."""
+    data = simulated(rng, lineages + 5, sites=300)["alignment"]
+    pairs = Tree.from_clades(data.taxa, [0b11 << 2 * k for k in range(5)])
+    return {"alignment": data, "constraint": write_newick(pairs, lengths=False), "model": "HKY+G4"}
+
+
+def large_clades(rng, lineages):
+    """Each lineage is a true clade of up to seven taxa, and the node between them is hard."""
+
+    def clade(names):
+        if len(names) == 1:
+            return names[0]
+        cut = rng.integers(1, len(names))
+        return (
+            "("
+            + ",".join(f"{clade(own)}:{rng.exponential(0.06):.5f}" for own in (names[:cut], names[cut:]))
+            + ")"
+        )
+
+    node = random_tree(rng, lineages, interior=0.01)
+    clades = {name: clade([f"{name}_{k}" for k in range(rng.integers(1, 8))]) for name in node.taxa}
+    newick = write_newick(node)
+    for name, text in clades.items():
+        newick = newick.replace(f"{name}:", f"{text}:")
+    data = treesweep.simulate(newick, model=f"{DNA}+G4{{0.7}}", sites=400, seed=int(rng.integers(2**31)))
+    return {"alignment": data, "constraint": f"({','.join(clades.values())});", "model": "HKY+G4"}
+
+
+@cache
+def _real(name):
+    path = SHARED / name
+    return load_alignment(path if path.exists() else PROJECT / "examples" / "primates9.fasta")
+
+
+def subset(rng, taxa, names, most_sites):
+    data = _real(names[rng.integers(len(names))])
+    rows = np.sort(rng.permutation(len(data.taxa))[:taxa])
+    sites = rng.permutation(data.sites)[: rng.integers(most_sites // 4, most_sites)]
+    return {
+        "alignment": replace(
+            data, taxa=tuple(data.taxa[row] for row in rows), codes=data.codes[rows][:, sites].copy()
+        )
+    }
+
+
+KINDS = {
+    "ordinary": simulated,
+    "near a star": lambda rng, taxa: simulated(rng, taxa, interior=0.004),
+    "long branches": lambda rng, taxa: simulated(rng, taxa, interior=0.02, long_tips=3),
+    "short": lambda rng, taxa: simulated(rng, taxa, sites=80),
+    "half missing": lambda rng, taxa: simulated(rng, taxa, missing=0.5),
+    "partitioned": partitioned,
+    "protein": lambda rng, taxa: simulated(rng, taxa, sites=150, model="WAG+G4{0.8}"),
+    "disliked constraint": disliked_constraint,
+    "large fixed clades": large_clades,
+    "strong rate variation": lambda rng, taxa: simulated(rng, taxa, model=f"{DNA}+G4{{0.1}}"),
+    "identical sequences": lambda rng, taxa: simulated(rng, taxa, twins=2),
+    "under a clock": lambda rng, taxa: simulated(rng, taxa - 1) | {"clock": True},
+    "real DNA": lambda rng, taxa: subset(rng, taxa, [f"DS{k}.fasta" for k in (1, 2, 3, 4)], 2000),
+    "real mitochondria": lambda rng, taxa: subset(
+        rng, taxa, ["primates12.fasta", "vertebrates17.fasta"], 900
+    ),
+    "real birds": lambda rng, taxa: subset(rng, taxa, ["large/birds48.fasta.gz"], 8000),
+    "real proteins": lambda rng, taxa: subset(rng, taxa, ["large/nematode37.fasta.gz"], 300),
+}
+
+
+def case(number, sizes):
+    """Return the kind and the arguments of this alignment.
+
+    Each round of the kinds has the next of the sizes.
+    """
+    kind = list(KINDS)[number % len(KINDS)]
+    return kind, KINDS[kind](np.random.default_rng(number), sizes[number // len(KINDS) % len(sizes)])
+
+
+def print_table(header, rows):
+    for cells in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, cells)) + " |")
