@@ -44,7 +44,9 @@ def compare_sets(quick, slow):
         abs(own - p.get(name, 0)) * (name in p) for name, own in zip(slow.ids, slow.p_au, strict=True)
     )
     share = quick.findings.fitted / quick.findings.space
-    return Outcome(quick.complete, missing, difference, abs(quick.lnl[0] - slow.lnl[0]), share)
+    return Outcome(
+        quick.complete, int(missing), float(difference), float(abs(quick.lnl[0] - slow.lnl[0])), share
+    )
 
 
 def check_set(arguments):
@@ -86,7 +88,7 @@ def main():
     for number in range(options.first, options.first + options.count):
         kind, arguments = case(number, sizes)
         outcomes[kind].append(outcome := check(arguments | {"workers": options.workers}))
-        print(number, kind, outcome, "FAILED" * outcome.failed, file=sys.stderr, flush=True)
+        print(number, kind, outcome, "FAILED" if outcome.failed else "", file=sys.stderr, flush=True)
     outcomes["all"] = [outcome for own in outcomes.values() for outcome in own]
     header = (
         "Kind",

@@ -85,6 +85,16 @@ class Dataset:
         """Rough distances between the taxa, to start from."""
         return rough_distances(self.patterns)
 
+    def thinned(self, step: int) -> "Dataset":
+        """Return every so-manyth pattern, weighted to stand for all: for estimates, never for results."""
+
+        def thin(own: Partition) -> Partition:
+            codes, weights = own.patterns.codes[:, ::step].copy(), own.patterns.weights[::step]
+            weights = weights * own.patterns.sites / weights.sum()
+            return replace(own, patterns=replace(own.patterns, codes=codes, weights=weights))
+
+        return self if step <= 1 else Dataset(tuple(map(thin, self.partitions)))
+
     def with_models(self, models: Sequence[Model]) -> "Dataset":
         pairs = zip(self.partitions, models, strict=True)
         return Dataset(tuple(replace(partition, model=model) for partition, model in pairs))

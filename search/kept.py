@@ -8,10 +8,10 @@ import numpy as np
 from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
 from phylo_core.models import format_models
-from phylo_core.scoring import VERY_TIGHT, Leads
-from phylo_core.trees.batch import ScoredTrees
+from phylo_core.scoring import Leads
+from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from search.findings import Limit, Method
-from search.fitting.lengths import Compared, probe_size, probed, reported_starts
+from search.fitting.lengths import Compared, probe_size, probed, reported_starts, reported_tolerance
 from search.fitting.model import has_free_parameters, refit_model
 from search.problem import Problem
 from search.space.topologies import Space
@@ -36,7 +36,7 @@ class Kept:
     ranked: int
     reach: float | None
     limit: Limit | None
-    margin: float
+    margins: Margins
     """How far the candidates' scores turned out to mislead."""
     failed: int
     """How many trees have a likelihood of zero."""
@@ -45,14 +45,17 @@ class Kept:
 def search_and_keep(method: Method, problem: Problem, space: Space, settings: Settings) -> Kept:
     """Run a strategy, and run it again if the last fit changed its scores by more than it had allowed for."""
     while True:
+        problem.begin("search")
         candidates = STRATEGIES[method](problem, space, settings)
         if method == "stepwise":
             rule = replace(settings.rule, most=settings.keep)
             return keep_trees(candidates, rule, space, beyond_most=settings.max_keep is not None)
         kept = keep_trees(candidates, settings.rule)
-        if kept.margin <= candidates.allowance:
+        # Only an exhaustive search vouches for its ranks, and an incomplete set for nothing else.
+        margin = max(kept.margins.rank * (method == "exhaustive"), kept.margins.lead * (kept.limit is None))
+        if margin <= candidates.allowance:
             return kept
-        settings = replace(settings, least_allowance=1.5 * kept.margin)
+        settings = replace(settings, least_allowance=1.5 * margin)
 
 
 def keep_trees(
@@ -63,13 +66,19 @@ def keep_trees(
     With a `space`, the winner's NNI neighbours in it are kept too: `beyond_most`, or else in place of others.
     """
     problem, rough = candidates.problem, candidates.trees
+    problem.begin("fit")
     if rule.least >= candidates.topologies:
         rule = replace(rule, z=None)
-    leading, margin, neighbours = rough.best(min(rule.with_spares().least, RIVALS)), 0.0, np.arange(0)
+    leading, margins, neighbours = rough.best(min(rule.with_spares().least, RIVALS)), Margins(), np.arange(0)
     for turns_left in reversed(range(_MOST_REFITS)):
         problem = refit_model(problem, _winner(problem, leading).batch)[0]
-        shortlist = Shortlist(problem, _LABEL, rule, VERY_TIGHT, starts=reported_starts(problem))
-        shortlist.start(leading.batch)
+        shortlist = Shortlist(
+            problem, _LABEL, rule, reported_tolerance(problem), starts=reported_starts(problem)
+        )
+        # With the candidates' rivals among these, no tree can seem to gain by meeting weaker ones.
+        shortlist.start(
+            TreeBatch.join([leading.batch, candidates.rivals or leading.batch]), rivals=2 * RIVALS
+        )
         leading = shortlist.fitted.trees.best(None)
         problem.remember(_winner(problem, leading, None))
         unprobed, problem = problem.rugged is None, probed(problem, _LABEL, leading[-probe_size(problem) :])
@@ -77,11 +86,11 @@ def keep_trees(
             continue
         # The last fit lifts all trees, and only what it adds beyond the best tree's gain can reorder them.
         lifted = replace(rough, scores=rough.scores + (leading.scores[0] - rough.scores.max()))
-        margin = max(shortlist.take(Compared(lifted, candidates.leads or Leads.none(len(rough))), Margins()))
+        margins = shortlist.take(Compared(lifted, candidates.leads or Leads.none(len(rough))), Margins())
         neighbours = _neighbours_of_best(shortlist, space) if space else neighbours
         if not _outdated(shortlist):
             break
-        leading = shortlist.fitted.trees.best(len(leading))
+        leading = shortlist.fitted.trees.best(RIVALS)
     fitted, wanted = shortlist.fitted.trees, shortlist.kept()
     rows = _with_neighbours(fitted, wanted[: rule.most], neighbours, beyond_most)
     limit = candidates.limit or (None if np.isin(wanted, rows).all() else "max-keep")
@@ -92,7 +101,7 @@ def keep_trees(
     )
     failed = len(fitted) - len(fitted.order())
     reach = None if limit else math.inf if rule.z is None else rule.z
-    return Kept(candidates, problem, fitted[rows], places[rows], ranked, reach, limit, margin, failed)
+    return Kept(candidates, problem, fitted[rows], places[rows], ranked, reach, limit, margins, failed)
 
 
 def _winner(problem: Problem, trees: ScoredTrees, count: int | None = 1) -> ScoredTrees:

@@ -9,12 +9,14 @@ import numpy as np
 
 from phylo_core.arrays import Floats
 from phylo_core.formats.newick import write_newick
+from phylo_core.likelihood.likelihood import can_place
 from phylo_core.models import Models
 from phylo_core.parsimony.costs import Costs
 from phylo_core.partitions import Dataset
 from phylo_core.scoring import Scorer
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from phylo_core.trees.lineages import Lineages
+from search.stages import StagedExecutor, StageName
 from search.tasks import Best, Executor, Items, Job, Phase, Result, Stopped, Task
 from search.workers import Criterion, LikelihoodCriterion, ParsimonyCriterion, WorkerData
 
@@ -85,6 +87,11 @@ class Problem:
         return self.job.data.scorer(self.criterion)
 
     @property
+    def places(self) -> bool:
+        """Whether a subtree can be scored on many branches at once."""
+        return self.scorer.places if self.costs else can_place(self.data.models, clock=self.clock)
+
+    @property
     def work_per_tree(self) -> float:
         """A machine-free measure of one pass over a tree: tips x patterns, more for more states."""
         model, alphabet = self.data.models[0], self.data.patterns[0].alphabet
@@ -136,6 +143,11 @@ class Problem:
             if best_trees and (trees := with_earlier(stop.partial)):
                 replace(self, lineages=None).remember(trees, phase.count(stop.done))
             raise
+
+    def begin(self, stage: StageName) -> None:
+        """Tell the progress display, if there is one."""
+        if isinstance(self.executor, StagedExecutor):
+            self.executor.begin(stage)
 
     def remember(self, trees: ScoredTrees, topologies: int = 0) -> None:
         """Take these as the best complete trees so far, out of at least this many topologies."""

@@ -70,6 +70,20 @@ class Best:
     newick: str
 
 
+@dataclass(frozen=True)
+class Stage:
+    """One of the few parts of a whole run, as its user is told.
+
+    Times are forecasts, in seconds of one core.
+    """
+
+    number: int
+    count: int
+    title: str
+    seconds: float
+    later_seconds: float
+
+
 @dataclass(frozen=True, eq=False)
 class Phase(Generic[Data, Items, Result]):
     """One step of a run. Its result must not depend on how its items fall into batches."""
@@ -89,6 +103,7 @@ class Phase(Generic[Data, Items, Result]):
     """Names a single item, for the message about one that kills its workers."""
     journaled: bool = True
     """False for a phase that is quicker to repeat than to store."""
+    stage: Stage | None = None
 
     def count(self, items: int) -> int:
         """Return how many of `noun` this many items hold."""

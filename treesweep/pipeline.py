@@ -10,16 +10,18 @@ from phylo_core.stats.sites import Sites
 from search.findings import Findings
 from search.fitting.model import fit_starting_tree, quick_tree
 from search.fitting.selection import choose_models
+from search.forecast import Survey, evaluation_seconds, search_seconds, survey
 from search.inference.assess import assess
 from search.inference.completeness import needed_z
 from search.inference.questions import Questions
 from search.kept import Kept, keep_trees, search_and_keep
 from search.measures import findings_of, partial_findings, with_sample
 from search.problem import Problem
+from search.stages import StagedExecutor, StageName
 from search.strategies.evaluation import given_trees
 from search.strategies.exhaustive import MOST_TOPOLOGIES
 from search.strategies.shortlist import KeepRule
-from search.tasks import Stopped
+from search.tasks import Executor, Stopped
 from treesweep.inputs.constraints import rooted_on
 from treesweep.options.commands import EvaluateOptions, SearchOptions
 from treesweep.plans import Plan, SearchPlan, plan_evaluation, plan_search, resumed_settings
@@ -28,6 +30,8 @@ from treesweep.results.dry_run import DryRun
 from treesweep.results.result import Result
 from treesweep.runs.run import Run, open_run
 from treesweep.runs.store import STORE, load_result, write_store
+
+_SHORT_SECONDS = 60
 
 
 def run_search(options: SearchOptions) -> Result | DryRun:
@@ -38,14 +42,15 @@ def run_search(options: SearchOptions) -> Result | DryRun:
         if stored := stored_result(run, plan.questions):
             return stored
         with _keeping_partial_results(run, plan):
-            problem, notes = _starting_model(run, plan)
+            stages = StagedExecutor(run.executor, _forecast(plan, surveyed=False))
+            problem, notes = _starting_model(run, plan, stages)
             problem = fit_starting_tree(problem, quick_tree(problem, plan.space.may_join))
             settings = resumed_settings(plan.settings, problem, plan.space, run)
             kept = search_and_keep(plan.method, problem, plan.space, settings)
             size = plan.space.size if plan.space.size < 10**4000 else None  # JSON has a limit too
             findings = replace(_measure(kept, plan, notes), space=size, constraint=plan.constraint)
             findings = with_sample(findings, kept.problem, plan.space, settings.seed)
-            return test_and_write(run, findings, Sites.of(problem.data), plan.questions)
+            return test_and_write(run, findings, Sites.of(problem.data), plan.questions, stages)
 
 
 def run_evaluation(options: EvaluateOptions) -> Result:
@@ -54,10 +59,13 @@ def run_evaluation(options: EvaluateOptions) -> Result:
         if stored := stored_result(run, plan.questions):
             return stored
         with _keeping_partial_results(run, plan):
-            problem, notes = _starting_model(run, plan)
+            stages = StagedExecutor(
+                run.executor, evaluation_seconds(plan.problem, len(plan.trees), plan.questions)
+            )
+            problem, notes = _starting_model(run, plan, stages)
             rule = KeepRule(plan.keep, plan.keep, needed_z(plan.questions.alpha))
             findings = _measure(keep_trees(given_trees(problem, plan.trees), rule), plan, notes, plan.places)
-            return test_and_write(run, findings, Sites.of(problem.data), plan.questions)
+            return test_and_write(run, findings, Sites.of(problem.data), plan.questions, stages)
 
 
 def stored_result(run: Run, questions: Questions) -> Result | None:
@@ -70,19 +78,23 @@ def stored_result(run: Run, questions: Questions) -> Result | None:
     return None
 
 
-def test_and_write(run: Run, findings: Findings, sites: Sites, questions: Questions) -> Result:
+def test_and_write(
+    run: Run, findings: Findings, sites: Sites, questions: Questions, stages: StagedExecutor | None = None
+) -> Result:
     """Test the kept trees, write the files if there is a folder, and mark the run as finished."""
-    assessment = assess(findings, sites, questions, run.executor)
+    if stages:
+        stages.begin("tests")
+    assessment = assess(findings, sites, questions, stages or run.executor)
     result = _write(run, Result(findings, sites, questions, assessment, run.record()))
     run.finish()
     return result
 
 
-def _starting_model(run: Run, plan: Plan) -> tuple[Problem, tuple[str, ...]]:
+def _starting_model(run: Run, plan: Plan, executor: Executor) -> tuple[Problem, tuple[str, ...]]:
     """Give the problem its workers and, under `-m auto`, its model. Also returns the notes for the user."""
     for note in (*plan.notes, *plan.data_notes):
         run.note(note)
-    problem = replace(plan.problem, executor=run.executor)
+    problem = replace(plan.problem, executor=executor)
     if not plan.chooses_model:
         return problem, (*plan.notes, *plan.data_notes)
     problem, note = choose_models(problem)
@@ -120,9 +132,18 @@ def _write(run: Run, result: Result) -> Result:
     return result
 
 
+def _forecast(plan: SearchPlan, *, surveyed: bool) -> dict[StageName, float]:
+    """The survey takes some seconds, so a short run does without it."""
+    problem, space, settings = plan.problem, plan.space, plan.settings
+    seconds = search_seconds(plan.method, problem, space, settings, plan.questions, Survey())
+    if not surveyed and sum(seconds.values()) < _SHORT_SECONDS:
+        return seconds
+    seen = survey(problem, space, settings.z or 0) if plan.method in ("exhaustive", "families") else Survey()
+    return search_seconds(plan.method, problem, space, settings, plan.questions, seen)
+
+
 def _dry_run(plan: SearchPlan, workers: int) -> DryRun:
-    if plan.space.size > MOST_TOPOLOGIES:
-        return DryRun(plan.method, plan.space.size, None, workers)
     with single_threaded_blas():
-        seconds = 1.0
-    return DryRun(plan.method, plan.space.size, seconds, workers)
+        stages = _forecast(plan, surveyed=True)
+    estimate, listable = sum(stages.values()), plan.space.size <= MOST_TOPOLOGIES or plan.method == "families"
+    return DryRun(plan.method, plan.space.size, estimate if listable else None, workers, estimate)

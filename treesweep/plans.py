@@ -14,6 +14,7 @@ from phylo_core.models import format_models
 from phylo_core.stats.sites import Sites
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import Tree, members
+from search.choice import automatic_method
 from search.findings import Constraint, Method
 from search.fitting.model import has_free_parameters
 from search.inference.completeness import needed_z
@@ -24,7 +25,7 @@ from search.space.topologies import Space, count_text
 from search.strategies import evaluation, star
 from search.strategies.exhaustive import check_size
 from search.strategies.families import check_model
-from search.strategies.methods import STRATEGIES, automatic_method
+from search.strategies.methods import STRATEGIES
 from search.strategies.settings import Settings
 from search.tasks import InlineExecutor
 from treesweep.inputs.constraints import load_constraint, load_outgroup
@@ -137,12 +138,12 @@ def _settings(options: SearchOptions, problem: Problem, space: Space, method: Me
 
 
 def default_max_keep(problem: Problem) -> int:
-    """Return 20,000, or what 500 MB of site values and a quarter of an hour's fits allow.
+    """Return 20,000, or what 500 MB of site values and half an hour's fits allow.
 
     No machine has a say.
     """
     work = problem.work_per_tree
-    return max(int(min(20_000, 6e7 / len(problem.data), 1.5e10 / work)), 2 * _LEAST_KEPT)
+    return max(int(min(20_000, 6e7 / len(problem.data), 4e10 / work)), 2 * _LEAST_KEPT)
 
 
 def _is_file(source: object) -> TypeGuard[str | os.PathLike[str]]:
@@ -236,11 +237,13 @@ def _chooses_model(options: SearchOptions | EvaluateOptions) -> bool:
 
 def _automatic_method(problem: Problem, space: Space, owner: Owner | None, notes: list[str]) -> Method:
     """Choose a method, and add a note that says so. A folder keeps the one that "auto" chose for it."""
-    chosen = automatic_method(problem, space)
+    earlier = owner.identity["method"] if owner and owner.defaults.get("method") == "auto" else None
     if owner and owner.format == 1:
         chosen = format_1.automatic_method(problem, space)
-    elif owner and owner.defaults.get("method") == "auto":
-        chosen = next((method for method in STRATEGIES if method == owner.identity["method"]), chosen)
+    elif earlier in STRATEGIES:
+        chosen = earlier
+    else:
+        chosen = automatic_method(problem, space, needed_z(0.05))
     notes.append(f"--method auto chose {chosen} for {count_text(space.size)} topologies.")
     return chosen
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from cluster.checkpoint.journal import Journal
@@ -11,7 +11,7 @@ from cluster.scheduling.pool import Pool
 from cluster.scheduling.scheduler import Scheduler
 from cluster.stopping import Stopper
 from cluster.tally import Tally
-from search.tasks import Best, Data, Items, Phase, Result, RunError, Stopped
+from search.tasks import Best, Data, Items, Phase, Result, RunError, Stage, Stopped
 
 _TICK_SECONDS = 0.2
 _RATE_SECONDS = 60.0
@@ -29,6 +29,9 @@ class Progress:
     rate: float | None = None
     best: Best | None = None
     workers: int = 0
+    stage: str = ""
+    """Such as "Stage 2 of 4, searching"."""
+    run_seconds_left: float | None = None
 
     @property
     def seconds_left(self) -> float | None:
@@ -48,7 +51,7 @@ class PoolExecutor:
 
     def __init__(self, pool: Pool, journal: Journal | None, stopper: Stopper, watcher: Watcher) -> None:
         self._pool, self._journal, self._stopper, self._watcher = pool, journal, stopper, watcher
-        self._began = self._ticked = self._staffed = time.monotonic()
+        self._began = self._stage_began = self._ticked = self._staffed = time.monotonic()
         self._waiting = False
         self._history: deque[tuple[float, int]] = deque()
         self._latest: Tally | None = None
@@ -58,6 +61,9 @@ class PoolExecutor:
     def run(self, phase: Phase[Data, Items, Result]) -> Result:
         if not len(phase.items):
             return phase.task.run(phase.job.data, phase.items)
+        before = self._latest.phase.stage if self._latest else None
+        if phase.stage and (before is None or before.number != phase.stage.number):
+            self._stage_began = time.monotonic()
         journal = self._journal if phase.journaled else None
         tally = self._latest = journal.recall(phase) if journal else Tally(phase)
         self._history = deque([(time.monotonic(), tally.done)])
@@ -76,7 +82,7 @@ class PoolExecutor:
         phase = tally.phase
         then, done_then = self._history[0]
         elapsed = time.monotonic() - then
-        return Progress(
+        progress = Progress(
             label=phase.label,
             noun=phase.noun,
             done=phase.count(tally.done),
@@ -85,6 +91,16 @@ class PoolExecutor:
             best=ranked.phase.best(ranked.merged) if ranked and ranked.phase.best else None,
             workers=self._pool.slots(),
         )
+        return self._with_stage(progress, phase.stage) if phase.stage else progress
+
+    def _with_stage(self, progress: Progress, stage: Stage) -> Progress:
+        """A phase that is most of its stage knows the time left better than the forecast does."""
+        workers, own = max(progress.workers, 1), progress.seconds_left or 0.0
+        left = stage.seconds / workers - (time.monotonic() - self._stage_began)
+        if progress.rate and progress.total / progress.rate > stage.seconds / workers / 2:
+            left = own
+        title = f"Stage {stage.number} of {stage.count}, {stage.title}"
+        return replace(progress, stage=title, run_seconds_left=max(left, own) + stage.later_seconds / workers)
 
     def _run_batches(self, tally: Tally, journal: Journal | None) -> None:
         scheduler = Scheduler(self._pool, tally, self._watcher.note)

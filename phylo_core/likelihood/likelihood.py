@@ -9,10 +9,16 @@ import numpy as np
 from phylo_core.arrays import Floats, Ints
 from phylo_core.likelihood import kernel
 from phylo_core.likelihood.layout import kernel_partition, kernel_patterns, length_bounds
+from phylo_core.models import Models
 from phylo_core.partitions import Dataset
 from phylo_core.scoring import NO_CUTOFF, VERY_TIGHT, Cutoff, Leads, Placements, Tolerance
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from phylo_core.trees.lineages import Lineages
+
+
+def can_place(models: Models, *, clock: bool) -> bool:
+    """Say whether `Likelihood.place` applies. It needs reversible models with free branch lengths."""
+    return not clock and not any(model.variable_only or model.family.rooted for model in models)
 
 
 class Likelihood:
@@ -25,8 +31,7 @@ class Likelihood:
         self, data: Dataset, *, clock: bool = False, lineages: Lineages | None = None, path: str = ""
     ) -> None:
         self.data, self.clock = data, clock
-        self.places = not any(m.variable_only or m.family.rooted for m in data.models) and not clock
-        """Whether `place` applies. It needs a reversible model with free branch lengths."""
+        self.places = can_place(data.models, clock=clock)
         module = self._module = kernel.load(path or kernel.chosen_path())
         own = list(zip(data.patterns, data.models, strict=True))
         tips = [module.Lineage(taxon, [], []) for taxon in range(len(data.taxa))]

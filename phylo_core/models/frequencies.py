@@ -6,17 +6,25 @@ from phylo_core.arrays import Floats
 from phylo_core.data.patterns import Patterns
 
 LEAST_FREQUENCY = 1e-4
+_ROUNDS = 8
+_MOST_LEFT = 1e-3
 
 
 def counted_frequencies(patterns: Patterns) -> Floats:
-    """Count the states. An ambiguous character is shared among its states in proportion to the result."""
+    """Count the states. An ambiguous character is shared among its states in proportion to the result.
+
+    IQ-TREE shares out missing data too, in eight rounds from equal frequencies, and so stops a little short
+    of the counts. On a long alignment that moves the likelihood by tenths, so it is followed here, but never
+    further than 0.1 % of the way to equal frequencies.
+    """
     allows = patterns.alphabet.indicators()
     counts = sum(np.bincount(row, patterns.weights, len(allows)) for row in patterns.codes)
-    telling = np.where(allows.all(axis=1), 0, counts)
-    frequencies = np.full(allows.shape[1], 1 / allows.shape[1])
+    telling, equal = np.where(allows.all(axis=1), 0, counts), np.full(allows.shape[1], 1 / allows.shape[1])
+    frequencies = equal
     for _ in range(20 if telling.any() else 0):
         frequencies = floored(frequencies * (telling / (allows @ frequencies) @ allows))
-    return frequencies
+    left = min((1 - telling.sum() / max(np.sum(counts), 1)) ** _ROUNDS, _MOST_LEFT)
+    return np.asarray((1 - left) * frequencies + left * equal) if left > 1e-9 else frequencies
 
 
 def floored(frequencies: Floats) -> Floats:

@@ -14,6 +14,8 @@ from phylo_core.stats.replicates import FULL_SCALE
 
 ALLOWANCES = np.array([0.0, 0.2, 0.4, 0.7, 1.0, 1.3])
 """How far a tree may trail the winner of a replicate and be counted, as shares of its usual gap."""
+MOST_CURVATURE = 1.4
+"""How many standard errors further out than a plain test AU may retain a tree that seldom wins."""
 _ENOUGH = 100
 """Counts over all scales. With fewer, the two coefficients cannot be told apart."""
 _PLENTY = 900
@@ -64,13 +66,16 @@ def au_from_wins(wins: Ints, replicates: int, scales: Floats) -> Floats:
     return p
 
 
-def au_of_trees(near: Ints, replicates: int, scales: Floats) -> tuple[Floats, Floats]:
+def au_of_trees(near: Ints, replicates: int, scales: Floats, standings: Floats) -> tuple[Floats, Floats]:
     """Return each tree's p and its Monte Carlo standard error, from `near[allowance, scale, tree]`.
 
     Among many trees, one that all but never wins can still have a large p. Its curve is fitted at the
     smallest allowances that are met often enough. The curvature is taken from there, and the distance is
     carried on to allowance 0 at the rate at which it grew from the next larger allowance. The weight passes
     from one allowance to the next by degrees, so that one replicate more or less never makes p jump.
+
+    An allowance hides a close relative that beats the tree narrowly but surely. So this estimate is bounded
+    by the tree's `standings`: how many standard errors it trails its strongest rival by.
     """
     share, totals, enough = near[0, FULL_SCALE] / replicates, near.sum(axis=1), min(_ENOUGH, replicates)
     p, error = share.copy(), np.sqrt(share * (1 - share) / replicates)
@@ -82,6 +87,7 @@ def au_of_trees(near: Ints, replicates: int, scales: Floats) -> tuple[Floats, Fl
     trust[-1] = 1
     weights = np.diff(np.minimum(trust, 1), axis=0, prepend=0)
     point = (weights * ((d - c)[:-1] + slopes * ALLOWANCES[:-1, None])).sum(axis=0)
+    point = np.maximum(point, standings[rows] - MOST_CURVATURE - 4 * weights[0])
     spread = _NESTED * (weights * errors[:-1]).sum(axis=0)
     # The region in which one tree wins is convex, so c is not negative and p is at least the proportion.
     p[rows] = np.maximum(normal_tail(point), np.where(weights[0] < 1, share[rows], 0))

@@ -56,7 +56,9 @@ def covariances(centred: Singles, weights: Floats) -> Floats:
     return total
 
 
-def normal_form(differences: Singles, totals: Singles, sites: Sites) -> tuple[NormalDraws, Singles]:
+def normal_form(
+    differences: Singles, totals: Singles, standings: Floats, sites: Sites
+) -> tuple[NormalDraws, Singles]:
     """Return the draws, and what each of their columns adds to each tree's score. Centres `differences`."""
     for block in tree_blocks(*differences.shape):
         differences[block] = sites.centred(differences[block].astype(float))
@@ -67,15 +69,8 @@ def normal_form(differences: Singles, totals: Singles, sites: Sites) -> tuple[No
     rest, exact = covariances(differences, light), differences[:, heavy]
     # The factor is triangular, with the strongest contenders first. So they get the same replicates whatever
     # other trees are kept.
-    order = np.argsort(_standings(rest + covariances(exact, sites.weights[heavy]), totals), kind="stable")
+    order = np.argsort(standings, kind="stable")
     rest = rest[order][:, order]
     factor = np.linalg.cholesky(rest + np.diag(1e-9 * rest.diagonal() + 1e-12))[np.argsort(order)]
     loadings = np.column_stack([totals, exact, factor]).astype(np.float32)
     return NormalDraws(sites.weights[heavy], len(totals)), loadings
-
-
-def _standings(covariance: Floats, totals: Singles) -> Floats:
-    """Return by how many standard errors each tree trails the leading tree that beats it most clearly."""
-    own, leading = covariance.diagonal(), slice(_LEADING_TREES)
-    errors = np.sqrt(np.maximum(own[:, None] + own[leading] - 2 * covariance[:, leading], 1e-12))
-    return np.asarray(((totals[leading] - totals[:, None]) / errors).max(axis=1))

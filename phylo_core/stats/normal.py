@@ -6,6 +6,7 @@ Sections and equations are Bar-Hen & Kishino's. Row 0 of `pattern_lnl` is the be
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phylo_core.arrays import Bools, Floats
 from phylo_core.stats.distributions import chi_square_tail, normal_point, normal_tail
@@ -65,6 +66,20 @@ def standard_errors(pattern_lnl: Floats, reference: Floats, sites: Sites) -> Flo
     ]
     errors: Floats = np.sqrt(np.concatenate(variances))
     return errors
+
+
+def standings(differences: NDArray[np.float32], leading: int, sites: Sites) -> Floats:
+    """Return by how many standard errors each tree trails the leading one that beats it most clearly."""
+    rivals, found = standardised(differences[:leading].astype(float), sites), []
+    totals = differences[:leading].astype(float) @ sites.weights
+    for block in tree_blocks(*differences.shape):
+        own = differences[block].astype(float)
+        rows = standardised(own, sites)
+        variances = np.square(rows).sum(axis=1)[:, None] + np.square(rivals).sum(axis=1) - 2 * rows @ rivals.T
+        found.append(
+            ((totals - (own @ sites.weights)[:, None]) / np.sqrt(np.maximum(variances, 1e-8))).max(axis=1)
+        )
+    return np.concatenate(found)
 
 
 def kh_normal(delta: Floats, se: Floats, tied: Bools) -> Floats:

@@ -13,7 +13,7 @@ from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.stats import long_alignments
 from phylo_core.stats.au import ALLOWANCES, au_of_trees
 from phylo_core.stats.long_alignments import NormalDraws
-from phylo_core.stats.normal import standardised
+from phylo_core.stats.normal import standardised, standings
 from phylo_core.stats.replicates import FULL_SCALE, SCALES, Singles, SiteDraws
 from phylo_core.stats.sites import Sites, tree_blocks
 
@@ -23,6 +23,8 @@ _ONE = 1 << 32
 """Shares of a replicate are summed in fixed point, where this stands for 1."""
 _BLOCK_CELLS = 3_500_000
 _SCORE_CELLS = 1 << 21
+_LEADING = 100
+"""Every search keeps this many of the best trees, so what is measured against them is the same in all."""
 _PILOT_REPLICATES = 32
 _PILOT, _BLOCKS, _FURTHER = 0x52454C, 0x52454D, 0x52454E
 """Keys that keep these random streams apart from others with the same seed."""
@@ -42,6 +44,8 @@ class Design:
     seed: int
     usual_gaps: Singles
     """How far each tree trails the winner of a typical replicate."""
+    standings: Floats
+    """By how many standard errors it trails the leading tree that beats it most clearly."""
     weighted_rivals: Ints | None = None
     """The tree that beats each tree by the most standard errors."""
     handicaps: Singles | None = None
@@ -102,11 +106,14 @@ def design(pattern_lnl: Floats, rows: Ints, sites: Sites, *, replicates: int, se
     rng = np.random.default_rng([seed, _PILOT])
     pilot = rng.multinomial(max(round(sites.count), 1), sites.weights / sites.count, _PILOT_REPLICATES)
     usual_gaps = (pilot.astype(np.float32) @ differences.T).max(axis=1).mean() - totals
-    plan = Design(SiteDraws(sites.weights, sites.bounds), differences, totals, replicates, seed, usual_gaps)
+    behind = standings(differences, int((rows < _LEADING).sum()), sites)
+    plan = Design(
+        SiteDraws(sites.weights, sites.bounds), differences, totals, replicates, seed, usual_gaps, behind
+    )
     if 1 < len(rows) <= WEIGHTED_LIMIT:
         plan = _with_weighted_tests(plan, sites)
     if long_alignments.pays(*differences.shape):
-        draws, loadings = long_alignments.normal_form(differences, totals, sites)
+        draws, loadings = long_alignments.normal_form(differences, totals, behind, sites)
         plan = replace(plan, draws=draws, loadings=loadings)
     return plan
 
@@ -157,7 +164,7 @@ def summarise(plan: Design, tally: Tally) -> Resampled:
     share = {name: tally[name] / plan.replicates for name in ("bp", "elw", "kh", "sh", "wkh", "wsh")}
     if len(plan.totals) > WEIGHTED_LIMIT:
         share["wkh"] = share["wsh"] = np.full(len(plan.totals), np.nan)
-    p_au, se_au = au_of_trees(tally["near"], plan.replicates, plan.draws.scales)
+    p_au, se_au = au_of_trees(tally["near"], plan.replicates, plan.draws.scales, plan.standings)
     return Resampled(
         bp=share["bp"] / _ONE,
         p_kh=share["kh"],

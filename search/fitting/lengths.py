@@ -64,6 +64,11 @@ def leads_over(problem: Problem, label: str, trees: ScoredTrees, cutoff: Cutoff)
     return Compared(trees, fit_against(problem, label, trees.batch, _ONE_PASS, cutoff).leads)
 
 
+def reported_tolerance(problem: Problem) -> Tolerance:
+    """Twins must agree at every site, and the fewer the sites, the more of a fit's error falls on each."""
+    return replace(VERY_TIGHT, gain=float(np.clip(1e-10 * (problem.data.sites / 500) ** 3, 1e-10, 2e-5)))
+
+
 def reported_starts(problem: Problem) -> int:
     """Return how many starts a tree gets whose score is reported. With 0 it goes on from its own lengths."""
     return 8 if problem.rugged else 3 if problem.work_per_tree <= _CHEAP else 0

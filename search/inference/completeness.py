@@ -1,17 +1,16 @@
 """Whether trees that were not tested could belong to the confidence set, or change it."""
 
+from phylo_core.stats.au import MOST_CURVATURE
 from phylo_core.stats.distributions import normal_point
 from search.findings import Findings
 
 _LEAST_Z = 3.75
 """Trees that trail a rival by more standard errors win too few replicates to move a p-value by 0.01."""
-_BEYOND_THE_LEVEL = 1.25
-"""AU allows for the curvature of a tree's region, so it retains trees up to this much further out."""
 
 
 def needed_z(alpha: float) -> float:
     """Return by how many standard errors a tree must trail a rival to have no bearing on the AU set."""
-    return max(_LEAST_Z, normal_point(alpha) + _BEYOND_THE_LEVEL)
+    return max(_LEAST_Z, normal_point(alpha) + MOST_CURVATURE)
 
 
 def candidates_count(findings: Findings) -> int:

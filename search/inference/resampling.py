@@ -63,7 +63,7 @@ def _settle(
             Phase(label, job, ResampleFurther(rivals, watched), blocks, "replicates", more)
         )
         done, replicates = done + size, replicates + more
-        p[watched], se[watched] = au_of_trees(near, replicates, first.scales)
+        p[watched], se[watched] = au_of_trees(near, replicates, first.scales, plan.standings[watched])
         counts[watched] = replicates
     return replace(first, p_au=p, se_au=se, replicates_au=counts)
 

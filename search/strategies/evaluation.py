@@ -44,6 +44,7 @@ def given_trees(problem: Problem, batch: TreeBatch) -> Candidates:
         start = Starts.of(problem.starting_from(quick)).usual(_most_like(quick, batch, rooted=problem.rooted))
         problem = fit_starting_tree(problem, start)
         batch = Starts.of(problem).usual(batch)
+    problem.begin("fit")
     scored = ScoredTrees(batch, np.zeros(len(batch)))
     if has_free_parameters(problem) and len(batch) > 1:
         scored = fit_trees(problem, "Fitting trees", batch, _ROUGH)

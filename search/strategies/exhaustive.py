@@ -76,7 +76,7 @@ def _fit_all(guess: Pilot, space: Space, settings: Settings) -> Candidates:
     """Every tree is a candidate."""
     shortlist = guess.shortlist("Fitting topologies", settings.rule.with_spares())
     every = Starts.of(guess.problem).usual(guess.space.unrank(np.arange(space.size)))
-    shortlist.start(every, compare=False)
+    shortlist.start(every, rivals=0)
     scores = shortlist.fitted.trees.best(None).scores
     counts, edges = np.histogram(scores, min(max(len(scores) // 2, 1), _SHOWN_BINS))
     sides = both_sides(guess, space, settings, shortlist, None) if settings.keep < space.size else ()

@@ -52,12 +52,13 @@ def check_model(problem: Problem) -> None:
         )
 
 
-def default_width(problem: Problem) -> int:
+def default_width(problem: Problem, tips: int) -> int:
     """Return the most families that go on from one level: a few minutes' work.
 
     It depends on the data alone.
     """
-    return int(np.clip(1e9 / problem.work_per_tree / (1 if problem.scorer.places else 8), 600, 50_000))
+    work = problem.work_per_tree * tips / len(problem.tips) * (1 if problem.places else 8)
+    return int(np.clip(1e9 / work, 600, 50_000))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def families(problem: Problem, space: Space, settings: Settings) -> Candidates:
         return guess.candidates(_started(guess, settings), len(guess.trees))
     (best,) = guess.trees.batch[:1].trees(guess.problem.tips, rooted=space.rooted)
     guess = replace(guess, space=replace(guess.space, order=clearest_first(best, rooted=space.rooted)))
-    width = settings.max_families or default_width(guess.problem)
+    width = settings.max_families or default_width(guess.problem, guess.space.taxa)
     for widenings in range(_MOST_WIDENINGS + 1):
         z = settings.z + _WIDER * widenings
         descent = _Descent(guess, width, z)

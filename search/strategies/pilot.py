@@ -15,6 +15,8 @@ from search.strategies.shortlist import RIVALS, SAFETY, KeepRule, Shortlist, noi
 from search.strategies.stepwise import climbed
 
 LABEL = "Finding good trees to compare with"
+_SWINGING = 8.0
+_SMALL = 1e5
 _THAWED = 6
 """The fewest trees on which the shortfall from freezing is measured."""
 
@@ -39,7 +41,10 @@ class Pilot:
         fitted = shortlist.fitted
         trees = whole_trees(self.problem, fitted.trees)
         thawed(self.problem).remember(trees, topologies)
-        return Candidates(thawed(self.problem), trees, topologies, len(trees), fitted.leads, self.allowance)
+        rivals = shortlist.rivals and self.problem.whole(shortlist.rivals)
+        return Candidates(
+            thawed(self.problem), trees, topologies, len(trees), fitted.leads, rivals, self.allowance
+        )
 
 
 def pilot(problem: Problem, space: Space, settings: Settings, *, freeze: bool = True) -> Pilot:
@@ -56,8 +61,9 @@ def pilot(problem: Problem, space: Space, settings: Settings, *, freeze: bool = 
     full = fit_trees(whole, LABEL, problem.whole(some.batch), LOOSE) if problem.lineages else some
     whole = probed(whole, LABEL, full[-count:])
     least = max(SAFETY * noise(float(trees.scores[0])) + 0.1, settings.least_allowance)
-    if whole.rugged or not freeze:
-        return Pilot(whole, space, whole_trees(problem, trees), least)
     shortfalls = full.scores - some.scores
     allowance = least + 2 * SAFETY * float(shortfalls.max() - shortfalls[0])
+    # Clades that the data dislike have lengths that swing from tree to tree.
+    if whole.rugged or not freeze or (allowance > _SWINGING and whole.work_per_tree < _SMALL):
+        return Pilot(whole, space, whole_trees(problem, trees), least)
     return Pilot(replace(problem, rugged=False), own_space, trees, allowance)

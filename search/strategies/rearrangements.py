@@ -46,7 +46,7 @@ def score_rearrangements(
 ) -> Rearranged:
     """Return the `count` best neighbours of each tree."""
     # The subtrees below the nodes give every NNI, so a near search leaves out those above them.
-    cuts, places = count_cuts(space.taxa, rooted=space.rooted or reach == NEAR), problem.scorer.places
+    cuts, places = count_cuts(space.taxa, rooted=space.rooted or reach == NEAR), problem.places
     tbr = reach == FAR and places and not space.rooted
     # Where each regraft needs a fit of its own, fewer are tried.
     reach = min(reach if places else reach // 3, 2 * space.taxa)

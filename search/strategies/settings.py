@@ -74,6 +74,8 @@ class Candidates:
     topologies: int
     fitted: int
     leads: Leads | None = None
+    rivals: TreeBatch | None = None
+    """The trees whose leads those are."""
     allowance: float = math.inf
     """They include every tree that lacks no more than this of being kept."""
     limit: Limit | None = None

@@ -94,12 +94,18 @@ class Shortlist:
         self._rows: dict[int, int] = {}
         self._visited: set[int] = set()
 
-    def start(self, batch: TreeBatch, *, compare: bool = True) -> None:
-        """Fit some good trees, which must be distinct, and take the best of them as the rivals."""
-        trees = fit_trees(self.problem, self._label, batch, self._tolerance, starts=self._starts)
+    def start(self, batch: TreeBatch, *, rivals: int = RIVALS) -> None:
+        """Fit some good trees, and take this many of the best as the rivals."""
+        trees = fit_trees(
+            self.problem,
+            self._label,
+            batch[self._new(self._keys(batch))],
+            self._tolerance,
+            starts=self._starts,
+        )
         compared = Compared.without_rivals(trees)
-        if compare and self.rule.z is not None and trees.best():
-            self.rivals = trees.best(RIVALS).batch
+        if rivals and self.rule.z is not None and trees.best():
+            self.rivals = trees.best(rivals).batch
             compared = leads_over(self.problem, self._label, trees, Cutoff(-np.inf, self.rivals, self.rule.z))
         self._store(compared)
 
@@ -220,8 +226,14 @@ class Shortlist:
         fitted = self.fitted[rows]
         by_rank, by_lead = self.gaps(fitted)
         shortfalls = (rough_by_rank - by_rank)[(by_rank <= self.allowance) & self.rule.exact_ranks]
-        rescued = rough_by_lead[by_lead + _BORDER * fitted.leads.se <= self.allowance] - self.allowance
-        return Margins(float(shortfalls.max(initial=0)), float(rescued.max(initial=0))).times(SAFETY)
+        border = _BORDER * fitted.leads.se
+        rescued = rough_by_lead[by_lead + border <= self.allowance] - self.allowance
+        # A tree just inside the line shows how far one just outside it could have come.
+        inside = (by_lead <= self.allowance) & (rough_by_lead >= -3 * border)
+        moved = (rough_by_lead[inside] - by_lead[inside] - border[inside]).max(initial=0)
+        return Margins(
+            SAFETY * float(shortfalls.max(initial=0)), float(max(SAFETY * rescued.max(initial=0), moved))
+        )
 
     def _round_size(self) -> int:
         count, room = len(self.fitted), self.rule.most - len(self.kept())

@@ -21,7 +21,7 @@ _PERTURBED = 2
 
 def default_starts(problem: Problem) -> int:
     """Return 2 or 3 starts: fewer where each costs more. It depends on the data's size alone."""
-    cost = problem.work_per_tree * len(problem.tips) * (1 if problem.scorer.places else 8)
+    cost = problem.work_per_tree * len(problem.tips) * (1 if problem.places else 8)
     return int(np.clip(3e7 / cost, 2, 3))
 
 

@@ -10,11 +10,12 @@ from phylo_core.formats.newick import write_newick
 from phylo_core.parsimony.changes import count_changes, goldman_lnl
 from phylo_core.parsimony.costs import Costs
 from phylo_core.trees.batch import TreeBatch
+from search.choice import automatic_parsimony_method
 from search.findings import Method
 from search.fitting.lengths import fit_trees
 from search.problem import Problem
 from search.space.topologies import Space
-from search.strategies.methods import STRATEGIES, automatic_method
+from search.strategies.methods import STRATEGIES
 from search.strategies.parsimony import Parsimonious, most_parsimonious
 from search.strategies.settings import Candidates, Settings
 from search.tasks import InlineExecutor
@@ -95,7 +96,7 @@ def _method(name: str, problem: Problem, space: Space, *, weighted: bool) -> Met
         raise InputError("--method families needs likelihoods; use --method exhaustive or --method stepwise")
     if space.size == 1:
         return "exhaustive"
-    return named_method(name, space) or automatic_method(problem, space, weighted=weighted)
+    return named_method(name, space) or automatic_parsimony_method(problem, space, weighted=weighted)
 
 
 def _keep(keep: int | str | None, available: int, method: Method | None) -> int:

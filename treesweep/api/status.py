@@ -91,7 +91,7 @@ def _unfinished(state: str, driver: Message) -> Status:
     best = fields.pop("best")
     progress = Progress(**fields, best=Best(**best) if best else None)
     if state != "running":
-        progress = replace(progress, rate=None, workers=0)
+        progress = replace(progress, rate=None, workers=0, run_seconds_left=None)
     return replace(
         found,
         phase=progress.label,
@@ -103,4 +103,6 @@ def _unfinished(state: str, driver: Message) -> Status:
         best_lnl=float(progress.best.score) if progress.best else None,
         best_tree=progress.best.newick if progress.best else None,
         workers=progress.workers,
+        stage=progress.stage,
+        run_seconds_left=progress.run_seconds_left,
     )

@@ -16,6 +16,7 @@ def summary(result: Status) -> str:
         if running or result.state == "finished"
         else f"{result.state}; repeat the command to resume",
         "Error": result.error,
+        "Stage": overall(result.stage, result.run_seconds_left),
         "Progress": f"{result.phase}: {figures(progress)}" if result.total else None,
         "Workers": (result.workers or "none yet") if running and result.total else None,
         "Driver": f"on {result.host}, last heard {age} ago" if result.host else None,
@@ -23,6 +24,14 @@ def summary(result: Status) -> str:
         "Best tree": result.best_tree,
     }
     return "\n".join(f"{name:<10} {value}" for name, value in rows.items() if value)
+
+
+def overall(stage: str, seconds_left: float | None) -> str:
+    """Return the stage of the whole run, and the time left to its end."""
+    if seconds_left is None:
+        return stage
+    # It is a forecast, so it is given to two figures.
+    return f"{stage}; about {duration(float(f'{max(seconds_left, 1):.2g}'))} left in all"
 
 
 def figures(progress: Progress) -> str:

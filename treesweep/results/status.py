@@ -33,6 +33,10 @@ class Status(Printable):
     updated: float | None = None
     """When the driver last reported, in seconds since the epoch."""
     error: str | None = None
+    stage: str = ""
+    """The part of the whole run, such as "Stage 2 of 4, searching"."""
+    run_seconds_left: float | None = None
+    """A forecast for the whole run."""
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=2)

@@ -45,7 +45,7 @@ def defaults_of(owner: Owner) -> dict[str, Message]:
 
 def automatic_method(problem: Problem, space: Space) -> Method:
     """Return what `--method auto` chose."""
-    work = problem.work_per_tree * (1 if problem.scorer.places else 8)
+    work = problem.work_per_tree * (1 if problem.places else 8)
     return "exhaustive" if space.size <= max(5e10 / work, 105) else "stepwise"
 
 
@@ -101,9 +101,17 @@ def _whole_model(folder: Folder, stored: str, models: Models) -> str:
     parts = []
     for text, used, model in zip(stored.split(";"), fitted.split(";"), models, strict=True):
         then, now = (_FREQUENCIES.findall(each) for each in (used, format_models((model,))))
-        same = then == now or model.matrix.frequencies.free
+        # Counted frequencies have since moved a little, to agree with IQ-TREE's.
+        counted = model.matrix.frequency_source == "counted" and np.allclose(
+            _values(then), _values(now), atol=1e-3
+        )
+        same = then == now or counted or model.matrix.frequencies.free
         parts.append(format_models((model,), values=False) if same else text.replace("+F", then[0]))
     return ";".join(parts)
+
+
+def _values(terms: list[str]) -> list[float]:
+    return [float(word) for term in terms for word in term[3:-1].split(",")]
 
 
 def _fitted_model(folder: Folder) -> str | None:

@@ -5,7 +5,8 @@ import time
 from typing import TYPE_CHECKING
 
 from cluster.scheduling.executor import Progress
-from treesweep.report.status import figures
+from treesweep.report.cells import counted
+from treesweep.report.status import figures, overall
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -21,7 +22,8 @@ class Display:
         self.latest: Progress | None = None
         self.visible = visible
         self._live: Live | None = None
-        self._next_line = time.monotonic() + _FIRST_LINE_SECONDS
+        self._began = time.monotonic()
+        self._next_line = self._began + _FIRST_LINE_SECONDS
 
     def show(self, progress: Progress) -> None:
         self.latest = progress
@@ -31,7 +33,8 @@ class Display:
             self._draw(progress)
         elif time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _LINE_SECONDS
-            self.note(f"{progress.label}: {figures(progress)}")
+            whole = overall(progress.stage, progress.run_seconds_left)
+            self.note(f"{whole + '. ' if whole else ''}{_step(progress)}")
 
     def note(self, text: str) -> None:
         if self._live:
@@ -57,9 +60,14 @@ class Display:
             )
             self._live.start()
         bar = Table.grid(padding=(0, 1))
-        bar.add_row(
-            Text(progress.label),
-            ProgressBar(progress.total, progress.done, width=30),
-            f"{100 * progress.done // max(progress.total, 1)}%",
-        )
-        self._live.update(Group(bar, Text(figures(progress))), refresh=True)
+        done, total = float(progress.done), float(max(progress.total, 1))
+        if progress.run_seconds_left is not None:
+            done = time.monotonic() - self._began
+            total = done + progress.run_seconds_left
+        title = overall(progress.stage, progress.run_seconds_left) or progress.label
+        bar.add_row(ProgressBar(total, done, width=20), Text(title))
+        self._live.update(Group(bar, Text(_step(progress))), refresh=True)
+
+
+def _step(progress: Progress) -> str:
+    return f"{progress.label}: {figures(progress)}, on {counted(progress.workers, 'worker')}"

@@ -40,7 +40,10 @@ def test_a_tree_that_never_wins_is_judged_by_how_near_it_comes():
     shares = np.array([chances(d * (1 - allowance) - c * allowance, c) for allowance in ALLOWANCES])
     near = np.rint(shares * replicates).astype(int)[:, :, None]
     assert not near[0].any()
-    assert au_of_trees(near, replicates, SCALES)[0][0] == pytest.approx(special.ndtr(c - d), abs=0.02)
+    assert au_of_trees(near, replicates, SCALES, np.ones(1))[0][0] == pytest.approx(
+        special.ndtr(c - d), abs=0.02
+    )
+    assert au_of_trees(near, replicates, SCALES, np.array([4.0]))[0][0] < 0.01
 
 
 def test_one_win_more_or_less_never_makes_p_jump():
@@ -49,7 +52,9 @@ def test_one_win_more_or_less_never_makes_p_jump():
         [chances(d * (1 - allowance) - c * allowance, c + 0.3 * allowance) for allowance in ALLOWANCES]
     )
     p = [
-        au_of_trees(np.rint(shares * replicates).astype(int)[:, :, None], replicates, SCALES)[0][0]
+        au_of_trees(np.rint(shares * replicates).astype(int)[:, :, None], replicates, SCALES, np.ones(1))[0][
+            0
+        ]
         for replicates in range(8000, 14000, 100)
     ]
     assert np.abs(np.diff(p)).max() < 0.01
