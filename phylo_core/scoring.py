@@ -47,8 +47,8 @@ class Cutoff:
     rivals: TreeBatch | None = None
     z: float = 0.0
     margin: float = 0.0
-    among_siblings: bool = False
-    """Whether the best placement of a subtree is one more rival of its other placements."""
+    behind_best: float = math.inf
+    """A placement is also given up once it clearly trails the same subtree's best by this much."""
 
 
 NO_CUTOFF = Cutoff()

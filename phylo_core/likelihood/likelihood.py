@@ -97,7 +97,7 @@ class Likelihood:
         """
         results, lengths = np.empty((2, *targets.shape, 3))
         nodes = (np.ascontiguousarray(array, np.int32) for array in (subtrees, targets))
-        rivals = (self._scored(cutoff.rivals), cutoff.z, cutoff.margin, cutoff.among_siblings)
+        rivals = (self._scored(cutoff.rivals), cutoff.z, cutoff.margin, cutoff.behind_best)
         stops = (tolerance.passes, tolerance.gain, cutoff.floor)
         self._engine.place(bases.parents, bases.lengths, *nodes, *stops, *rivals, results, lengths)
         scores, deltas, errors = results.reshape(-1, 3).T.copy()

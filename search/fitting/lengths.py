@@ -66,7 +66,7 @@ def leads_over(problem: Problem, label: str, trees: ScoredTrees, cutoff: Cutoff)
 
 def reported_tolerance(problem: Problem) -> Tolerance:
     """Twins must agree at every site, and the fewer the sites, the more of a fit's error falls on each."""
-    return replace(VERY_TIGHT, gain=float(np.clip(1e-10 * (problem.data.sites / 500) ** 3, 1e-10, 2e-5)))
+    return replace(VERY_TIGHT, gain=float(np.clip(1e-9 * (problem.data.sites / 500) ** 2.5, 1e-9, 2e-5)))
 
 
 def reported_starts(problem: Problem) -> int:

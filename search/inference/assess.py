@@ -50,7 +50,9 @@ def assess(findings: Findings, sites: Sites, questions: Questions, executor: Exe
     complete = not cut_short and (findings.covers_space or _is_whole_space(findings))
     supports: list[Support] = []
     if replicates := questions.replicates:
-        resampled = resample(kept.pattern_lnl, leaders, sites, questions, executor)
+        # Where rivals are missing, they put a verdict in more doubt than the replicates do.
+        effort = 0.04 if cut_short or findings.method in ("star", "stepwise") else 1.0
+        resampled = resample(kept.pattern_lnl, leaders, sites, questions, executor, effort)
         columns |= {
             name: getattr(resampled, name)[groups] for name in (*RESAMPLED_COLUMNS, "se_au", "replicates_au")
         }

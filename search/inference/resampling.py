@@ -21,9 +21,17 @@ _MOST_WORK = 4e10
 
 
 def resample(
-    pattern_lnl: Floats, rows: Ints, sites: Sites, questions: Questions, executor: Executor
+    pattern_lnl: Floats,
+    rows: Ints,
+    sites: Sites,
+    questions: Questions,
+    executor: Executor,
+    effort: float = 1.0,
 ) -> rell.Resampled:
-    """Run the RELL tests on the trees in these rows: the best first, and no two of them twins."""
+    """Run the RELL tests on the trees in these rows: the best first, and no two of them twins.
+
+    `effort` is the share of the usual budget that trees in doubt may have.
+    """
     if len(rows) == 1:
         return rell.unopposed(questions.replicates)
     plan = rell.design(pattern_lnl, rows, sites, replicates=questions.replicates, seed=questions.seed)
@@ -32,7 +40,11 @@ def resample(
         Phase("Resampling", job, Resample(), range(plan.blocks), "replicates", plan.replicates)
     )
     first = rell.summarise(plan, tally)
-    return _settle(job, first, tally["near"], questions.alpha, executor) if questions.settle_doubt else first
+    return (
+        _settle(job, first, tally["near"], questions.alpha, executor, effort)
+        if questions.settle_doubt
+        else first
+    )
 
 
 def in_doubt(p_au: Floats, se_au: Floats, alpha: float) -> Bools:
@@ -41,7 +53,7 @@ def in_doubt(p_au: Floats, se_au: Floats, alpha: float) -> Bools:
 
 
 def _settle(
-    job: Job[rell.Design], first: rell.Resampled, near: Ints, alpha: float, executor: Executor
+    job: Job[rell.Design], first: rell.Resampled, near: Ints, alpha: float, executor: Executor, effort: float
 ) -> rell.Resampled:
     """Double the replicates of the trees in doubt, again and again, until their errors are small."""
     plan, p, se, counts = job.data, first.p_au.copy(), first.se_au.copy(), first.replicates_au.copy()
@@ -49,7 +61,7 @@ def _settle(
     rivals = np.flatnonzero(near[1].sum(axis=0) > 0)
     columns = plan.loadings.shape[1]
     drawing = 30 * columns if isinstance(plan.draws, NormalDraws) else 15 * plan.draws.weights.sum()
-    most = min(_MOST_WORK / (len(rivals) * (columns + 50) + drawing), _MOST_REPLICATES)
+    most = min(effort * _MOST_WORK / (len(rivals) * (columns + 50) + drawing), _MOST_REPLICATES)
     watched, done, replicates = np.arange(len(p)), 0, plan.replicates
     while (
         size := int(min(replicates, most - replicates)) // plan.block_size

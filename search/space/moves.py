@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
-from phylo_core.trees.batch import TreeBatch
+from phylo_core.trees.batch import TreeBatch, scramble
 from phylo_core.trees.tree import DETACHED, ROOT, Tree, as_split
 
 
@@ -26,13 +26,38 @@ def count_cuts(taxa: int, *, rooted: bool) -> int:
 
 def prune(trees: TreeBatch, cuts: Sequence[int], reach: int, *, rooted: bool) -> Pruned | None:
     """Cut each tree, unless that leaves nowhere else to go. Targets are padded to `reach` with -1."""
+    return prune_where_possible(trees, cuts, reach, rooted=rooted)[0]
+
+
+def prune_where_possible(
+    trees: TreeBatch, cuts: Sequence[int], reach: int, *, rooted: bool
+) -> tuple[Pruned | None, Ints]:
+    """Do as `prune` does, and say which cuts were made."""
     each = zip(trees.parents.tolist(), trees.lengths.tolist(), cuts, strict=True)
-    rows = [row for parents, lengths, cut in each if (row := _prune(parents, lengths, cut, reach, rooted))]
+    rows = [
+        (cut, *row) for parents, lengths, cut in each if (row := _prune(parents, lengths, cut, reach, rooted))
+    ]
     if not rows:
-        return None
-    above, length, subtrees, spares, targets = zip(*rows, strict=True)
+        return None, np.arange(0)
+    made, above, length, subtrees, spares, targets = zip(*rows, strict=True)
     bases = TreeBatch(np.array(above, np.int32), np.array(length))
-    return Pruned(bases, *(np.array(column, np.int32) for column in (subtrees, spares, targets)))
+    return Pruned(bases, *(np.array(column, np.int32) for column in (subtrees, spares, targets))), np.array(
+        made
+    )
+
+
+def surroundings(trees: TreeBatch, *, rooted: bool) -> Ints:
+    """Return [tree, cut]: a hash of the part cut off, and of the splits within three branches of it."""
+    count, width = trees.parents.shape
+    taxa, keys = (width + 1) // 2, trees.split_keys(rooted=rooted)
+    rows, above = np.arange(count)[:, None], np.where(trees.parents < 0, width, trees.parents)
+    for _ in range(3):
+        at_nodes = np.hstack([keys, np.zeros((count, 1), np.int64)])
+        np.add.at(at_nodes, (rows, above), keys)
+        keys = scramble(at_nodes[:, :-1] + at_nodes[rows, above]) * (trees.parents >= 0)
+    tips = scramble(np.arange(taxa))
+    below = trees.sums_below(tips)
+    return np.hstack([keys + scramble(below), (keys + scramble(tips.sum() - below))[:, taxa:]])
 
 
 def _prune(

@@ -19,7 +19,10 @@ from search.workers import Criterion, WorkerData
 FEW_STEPS = Tolerance(0.05, 3)
 """For a cheap score: the likelihood after a few steps, plus what the next one promises."""
 
-_MOST_PHASES = 40
+_MOST_PHASES = 16
+_NARROW = 8
+_BEHIND_BEST = 3.0
+"""A narrow beam has no use for placements that trail the best by more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +86,10 @@ def on_targets(bases: TreeBatch, step: Step) -> Pruned:
     return Pruned(bases, ones * step.subtree, ones * step.spare, ones[:, None] * step.targets)
 
 
-def _step_of(scorer: Scorer, batch: TreeBatch, space: Space, number: int) -> Insertions:
+def _step_of(scorer: Scorer, batch: TreeBatch, space: Space, number: int, width: int) -> Insertions:
     """Take one of a space's steps. Trees that leave its side score -inf."""
-    options = take_step(scorer, batch, space.steps[number])
+    cutoff = Cutoff(behind_best=_BEHIND_BEST if width <= _NARROW and not space.side else math.inf)
+    options = insert(scorer, on_targets(batch, space.steps[number]), FEW_STEPS, cutoff)
     if space.side:
         options.scores[~space.on_side(options.trees(np.arange(len(options.scores))), number + 1)] = -np.inf
     return options
@@ -97,7 +101,8 @@ def beam_search(
     """Build trees in each space, keeping the `width` best after each step.
 
     Returns the trees with their cheap scores, best first within each space, which is their group. On
-    large trees the beam is cut only every few steps, between which each member takes its best step.
+    large trees the beam is cut only every few steps, between which each member takes its best step
+    and is not refitted.
     """
     bases = ScoredTrees(TreeBatch.join([space.base(lengths) for space in spaces]), np.zeros(len(spaces)))
     beam, steps = KeyedTrees.of(bases, np.arange(len(spaces)), np.arange(len(spaces))), len(spaces[0].steps)
@@ -128,10 +133,10 @@ class ExtendBeam(Task[WorkerData, KeyedTrees, KeyedTrees]):
             space = self.spaces[group]
             *greedy, last = range(len(space.steps))[self.first : self.stop]
             members = items[items.groups == group]
-            batch = members.trees.batch
+            batch = scorer.fit(members.trees.batch, VERY_LOOSE).batch
             for number in greedy:
-                batch = _step_of(scorer, batch, space, number).best_of_each()
-            options, size = _step_of(scorer, batch, space, last), len(space.steps[last].targets)
+                batch = _step_of(scorer, batch, space, number, self.width).best_of_each()
+            options, size = _step_of(scorer, batch, space, last, self.width), len(space.steps[last].targets)
             places = contenders(options.scores, self.width)
             keys = members.keys[places // size] * size + places % size
             tables.append(KeyedTrees.of(options.scored(places), keys, group))

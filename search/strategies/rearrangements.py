@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phylo_core.arrays import Ints
+from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.scoring import Cutoff, Scorer, Tolerance
 from phylo_core.tables import Table
 from phylo_core.trees.batch import ScoredTrees
 from search.problem import Problem
-from search.space.moves import Pruned, count_cuts, prune
+from search.space.moves import Pruned, prune, prune_where_possible
 from search.space.topologies import Space
 from search.strategies.insertion import Insertions, insert
 from search.tasks import Task
@@ -20,88 +20,105 @@ from search.workers import Criterion, WorkerData
 NEAR, FAR = 12, 64
 """How many of the nearest branches a pruned subtree tries: at first, and once that finds nothing."""
 _ONE_STEP = Tolerance(0.3, 1)
-_CUTS_PER_ITEM = 16
+_CUTS_PER_ITEM = 8
+_TBR_BEHIND = 20.0
 _TBR_REGRAFTS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts(Table):
-    """Each row is a tree, its row among the sources, and the first of the cuts to try on it."""
+    """Each row is a tree, its row among the sources, and some cuts to try on it, padded with -1."""
 
     trees: ScoredTrees
     sources: Ints
-    first: Ints
+    cuts: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Gains(Table):
+    """What the best move of each cut adds to its source's score, by its cheap score."""
+
+    sources: Ints
+    cuts: Ints
+    gains: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Rearranged:
     best: KeyedTrees
     """The best neighbours, in a group for each source."""
+    gains: Gains
     moves: int
     """How many were scored."""
 
 
 def score_rearrangements(
-    problem: Problem, label: str, space: Space, trees: ScoredTrees, reach: int, count: int
+    problem: Problem, label: str, space: Space, trees: ScoredTrees, wanted: Bools, reach: int, count: int
 ) -> Rearranged:
-    """Return the `count` best neighbours of each tree."""
-    # The subtrees below the nodes give every NNI, so a near search leaves out those above them.
-    cuts, places = count_cuts(space.taxa, rooted=space.rooted or reach == NEAR), problem.places
-    tbr = reach == FAR and places and not space.rooted
+    """Return the `count` best neighbours of each tree, from the cuts that are `wanted[tree, cut]`."""
+    tbr = reach == FAR and problem.places and not space.rooted
     # Where each regraft needs a fit of its own, fewer are tried.
-    reach = min(reach if places else reach // 3, 2 * space.taxa)
-    firsts = np.arange(0, cuts, _CUTS_PER_ITEM)
-    sources = np.repeat(np.arange(len(trees)), len(firsts))
+    reach = min(reach if problem.places else reach // 3, 2 * space.taxa)
+    cuts = [np.flatnonzero(own) for own in wanted]
+    rows = [np.append(own, [-1] * (-len(own) % _CUTS_PER_ITEM)).reshape(-1, _CUTS_PER_ITEM) for own in cuts]
+    sources = np.repeat(np.arange(len(trees)), list(map(len, rows)))
     return problem.run(
         label,
-        Rearrange(problem.criterion, space, cuts, reach, tbr, count),
-        Cuts(trees[sources], sources, np.tile(firsts, len(trees))),
+        Rearrange(problem.criterion, space, reach, tbr, count),
+        Cuts(trees[sources], sources, np.concatenate(rows).astype(int)),
         noun="prunings",
-        total=cuts * len(trees),
+        total=int(wanted.sum()),
         describe=lambda item: f"the neighbours of {problem.newick(item.trees.batch)}",
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Rearrange(Task[WorkerData, Cuts, Rearranged]):
-    name = "rearrange"
+    name = "rearrange-cuts"
     any_order = True
     criterion: Criterion
     space: Space
-    cuts: int
     reach: int
     tbr: bool
     count: int
 
     def run(self, data: WorkerData, items: Cuts) -> Rearranged:
-        scorer = data.scorer(self.criterion)
-        return self.merge([self._rearrange(scorer, items[[row]]) for row in range(len(items))])
+        scorer, none = data.scorer(self.criterion), np.arange(0)
+        nothing = Rearranged(KeyedTrees.of(items.trees[:0], none), Gains(none, none, np.empty(0)), 0)
+        return self.merge(
+            [nothing, *(self._rearrange(scorer, items[[row]]) or nothing for row in range(len(items)))]
+        )
 
     def merge(self, results: Sequence[Rearranged]) -> Rearranged:
         best = merge_top([result.best for result in results], self.count)
-        return Rearranged(best, sum(result.moves for result in results))
+        return Rearranged(best, Gains.join([own.gains for own in results]), sum(own.moves for own in results))
 
-    def _rearrange(self, scorer: Scorer, item: Cuts) -> Rearranged:
-        space, first, score = self.space, int(item.first[0]), float(item.trees.scores[0])
-        cuts, options = range(first, min(first + _CUTS_PER_ITEM, self.cuts)), []
-        if pruned := prune(item.trees.batch[[0] * len(cuts)], cuts, self.reach, rooted=space.rooted):
-            options.append(insert(scorer, pruned, _ONE_STEP, Cutoff(score)))
-            if self.tbr and (turned := _other_ends(options[0], space.taxa)):
-                options.append(insert(scorer, turned, _ONE_STEP, Cutoff(score)))
-        parts, moves = [item.trees[:0]], 0
+    def _rearrange(self, scorer: Scorer, item: Cuts) -> Rearranged | None:
+        space, cuts, score = self.space, item.cuts[item.cuts >= 0].tolist(), float(item.trees.scores[0])
+        pruned, made = prune_where_possible(
+            item.trees.batch[[0] * len(cuts)], cuts, self.reach, rooted=space.rooted
+        )
+        if pruned is None:
+            return None
+        options = [insert(scorer, pruned, _ONE_STEP, Cutoff(score))]
+        gains = options[0].scores.reshape(len(made), -1).max(axis=1) - score
+        if self.tbr and (turned := _other_ends(options[0], space.taxa, score - _TBR_BEHIND)):
+            options.append(insert(scorer, turned, _ONE_STEP, Cutoff(score)))
+        parts, moves = [], 0
         for option in options:
             places = np.flatnonzero(np.isfinite(option.scores))
             if space.clades:
                 places = places[space.contains(option.trees(places))]
             moves += len(places)
             parts.append(option.scored(places[contenders(option.scores[places], 2 * self.count)]))
-        found = ScoredTrees.join(parts)
-        keys, ties = found.batch.fingerprints(rooted=space.rooted), np.arange(len(found)) + (first << 32)
-        return Rearranged(KeyedTrees.of(found, keys, int(item.sources[0]), ties).top(self.count), moves)
+        found, source = ScoredTrees.join(parts), int(item.sources[0])
+        keys, ties = found.batch.fingerprints(rooted=space.rooted), np.arange(len(found)) + (cuts[0] << 32)
+        best = KeyedTrees.of(found, keys, source, ties).top(self.count)
+        return Rearranged(best, Gains(np.full(len(made), source), made, gains), moves)
 
 
-def _other_ends(regrafts: Insertions, taxa: int) -> Pruned | None:
-    """Take each subtree's best regrafts, and free the other end of its branch: a TBR move.
+def _other_ends(regrafts: Insertions, taxa: int, floor: float) -> Pruned | None:
+    """Take each subtree's best regrafts above the floor, and free the other end of its branch: a TBR move.
 
     It can gain where the move of either end alone loses.
     """
@@ -109,6 +126,6 @@ def _other_ends(regrafts: Insertions, taxa: int) -> Pruned | None:
     rows = np.flatnonzero(subtrees >= taxa)
     best = np.argsort(-regrafts.scores.reshape(-1, reach)[rows], kind="stable")[:, :_TBR_REGRAFTS]
     places = (rows[:, None] * reach + best).ravel()
-    places = places[np.isfinite(regrafts.scores[places])]
+    places = places[regrafts.scores[places] > floor]
     cuts = subtrees[places // reach] + taxa - 1
     return prune(regrafts.trees(places), cuts.tolist(), NEAR, rooted=False)

@@ -93,15 +93,15 @@ def _perturb(climber: Climber, tops: ScoredTrees, count: int, rng: np.random.Gen
 
 def _fit_rivals(climber: Climber, wanted: int) -> None:
     """Fit the neighbours of the best trees, so that the kept trees are the winner's real rivals."""
-    climber.expanded.clear()  # a climb gives up on every neighbour that is not better
+    climber.expanded.clear()  # a climb fits only the neighbours that may be better
     rounds = 0
-    while rounds < 3 or len(climber.best) < wanted:
-        record, reach = climber.best.scores[0], FAR if rounds < 2 else NEAR
-        if not (sources := climber.unexpanded(climber.best, reach)[: min(2**rounds, 4 + wanted // 25)]):
+    while rounds < 2 or len(climber.best) < wanted:
+        record, reach = climber.best.scores[0], FAR if rounds < 1 else NEAR
+        if not (sources := climber.unexpanded(climber.best, reach)[: min(3**rounds, 4 + wanted // 25)]):
             break
-        batch = climber.neighbours(sources, reach, 16 + min(wanted // len(sources), 200))[0]
+        floor = float(climber.best.scores[wanted - 1]) if len(climber.best) >= wanted else -np.inf
+        batch = climber.neighbours(sources, reach, 16 + min(wanted // len(sources), 200), record - floor)[0]
         held = set(climber.fingerprints(climber.best.batch).tolist())
         rows = {key: row for row, key in enumerate(climber.fingerprints(batch).tolist()) if key not in held}
-        floor = climber.best.scores[wanted - 1] if len(climber.best) >= wanted else -np.inf
-        climber.fit(batch[sorted(rows.values())], float(floor))
+        climber.fit(batch[sorted(rows.values())], floor)
         rounds = 0 if climber.best.scores[0] > record + climber.least_gain else rounds + 1

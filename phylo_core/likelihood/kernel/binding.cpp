@@ -101,7 +101,7 @@ void fit(const Engine& engine, Parents parents, Array<double, 2> lengths, Array<
 // Writes each placement's score and its rival's lead and standard error, and its three lengths.
 void place(const Engine& engine, Parents parents, Array<const double, 2> lengths,
            Array<const int32_t, 1> subtrees, Parents targets, int max_passes, double tolerance, double floor,
-           const Rivals* rivals, double z, double margin, bool among_siblings, Array<double, 3> results,
+           const Rivals* rivals, double z, double margin, double behind_best, Array<double, 3> results,
            Array<double, 3> attached) {
   Call call(engine, parents, lengths);
   const size_t count = targets.shape(1);
@@ -109,7 +109,7 @@ void place(const Engine& engine, Parents parents, Array<const double, 2> lengths
   require_shape(results, {call.trees, count, 3}), require_shape(attached, {call.trees, count, 3});
   require(!engine.conditioned, "placements cannot be conditioned on variation");
   const PlaceSettings settings{max_passes, tolerance, cutoff_for(engine, floor, rivals, z, margin),
-                               among_siblings};
+                               behind_best};
   Placer placer(call.plan, engine);
   for (size_t tree = 0; tree < call.trees && count; ++tree) {
     require(subtrees(tree) >= 0, "the subtree is not a node");
@@ -273,7 +273,7 @@ void define(nb::module_& module) {
   nb::class_<Engine> engine(module, "Engine");
   engine.def(nb::init<std::vector<Partition>, std::vector<Lineage>, const Bounds&>())
       .def("place", place, "parents"_a, "lengths"_a, "subtrees"_a, "targets"_a, "max_passes"_a, "tolerance"_a,
-           "floor"_a, "rivals"_a.none(), "z"_a, "margin"_a, "among_siblings"_a, "results"_a, "attached"_a)
+           "floor"_a, "rivals"_a.none(), "z"_a, "margin"_a, "behind_best"_a, "results"_a, "attached"_a)
       .def("pattern_lnl", pattern_lnl)
       .def("derivatives", derivatives)
       .def("model_derivatives", model_derivatives);

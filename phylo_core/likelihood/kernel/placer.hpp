@@ -13,7 +13,7 @@ struct PlaceSettings {
   int max_passes;
   double tolerance;
   Cutoff cutoff;
-  bool among_siblings;  // whether the best placement is one more rival of the others
+  double behind_best;  // a placement that clearly trails the best by more is given up
 };
 
 class Placer {
@@ -102,12 +102,8 @@ class Placer {
     const Cutoff& cutoff = settings.cutoff;
     const double score = state.lnl + state.gain, doubt = 2 * state.gain;
     state.lead = cutoff.lead(score, doubt, placements_[i].sites);
-    if (cutoff.rivals && settings.among_siblings && i != best) {
-      const Lead own{climbs_[best].lnl - score,
-                     cutoff.rivals->standard_error(placements_[i].sites, placements_[best].sites)};
-      if (own.delta - cutoff.z * own.se > state.lead.delta - cutoff.z * state.lead.se) state.lead = own;
-    }
-    return state.gain < settings.tolerance || cutoff.excludes(score, doubt, state.lead);
+    return state.gain < settings.tolerance || score + doubt < climbs_[best].lnl - settings.behind_best ||
+           cutoff.excludes(score, doubt, state.lead);
   }
 
   void advance(const Placement& at, Climb& state) {

@@ -127,8 +127,10 @@ def test_a_matrix_file_is_written_out_in_full(tmp_path):
 
 def test_frequencies_leave_out_gaps_and_keep_a_missing_base_possible():
     patterns = compress(load_alignment({"a": "AAAC--", "b": "AAGCNN"}, datatype="dna"))
+    counts = np.array([5 / 8, 2 / 8, 1 / 8, 1e-4]) / (1 + 1e-4)
+    left = (4 / 12) ** 8  # of equal frequencies, after IQ-TREE's eight rounds of sharing out the gaps
     assert parse_model("F81", patterns).matrix.frequencies.values == pytest.approx(
-        [5 / 8, 2 / 8, 1 / 8, 1e-4], abs=1e-4
+        (1 - left) * counts + left / 4, abs=1e-6
     )
     assert parse_model("F81", patterns).matrix.frequencies.values[3] > 0
 
