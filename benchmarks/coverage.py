@@ -1,7 +1,9 @@
-"""Measure the tests on simulated data: `python benchmarks/coverage.py [--datasets N] [--workers N]`.
+"""Measures how often the tests hold the true tree, and how often they find structure in a star.
 
-Prints the tables of docs/tests.md. Exits with 1 if, under the right model, the recommended set holds the true
-tree less than 93% of the time, or a test on a star errs more than 7% of the time.
+    python -m benchmarks.coverage [--datasets N] [--workers N]
+
+The exit status is 1 if, under the right model, the confidence set holds the true tree too seldom or is too
+large, or if a test on a star errs too often.
 """
 
 import argparse
@@ -23,6 +25,8 @@ from treesweep.results.result import Result
 
 ALPHA, SITES, REPLICATES = 0.05, 500, 1000
 LEAST_COVERAGE, MOST_ERRORS = 0.93, 0.07
+MOST_OF_SPACE = 1 / 3
+"""The largest share of all topologies that the set may hold, on average, where the true tree is resolved."""
 RIGHT = ("K80{4}", "K80")
 WRONG = ("HKY{8}+F{0.35,0.15,0.15,0.35}+G4{0.3}", "JC")
 """The model that makes the data, and the one that is fitted."""
@@ -36,7 +40,7 @@ class Case:
     name: str
     newick: str
     models: tuple[str, str] = RIGHT
-    keep: int = 100
+    resolved: bool = False
 
     @property
     def tree(self) -> Tree:
@@ -45,16 +49,16 @@ class Case:
 
 
 TREES = (
-    Case("Resolved", FIVE.format(0.02)),
+    Case("Resolved", FIVE.format(0.02), resolved=True),
     Case("Nearly a star", FIVE.format(0.002)),
-    Case("7 taxa, keep 20", SEVEN.format(0.02), keep=20),
-    Case("7 taxa, nearly a star, keep 20", SEVEN.format(0.002), keep=20),
+    Case("7 taxa", SEVEN.format(0.02), resolved=True),
+    Case("7 taxa, nearly a star", SEVEN.format(0.002)),
     Case("Wrong model", LONG_BRANCHES.format(0.02), WRONG),
 )
 STARS = (
     Case("Star of 4", "(A:.05,B:.15,C:.1,D:.1);"),
     Case("Star of 5", FIVE.format(0)),
-    Case("Star of 7, keep 20", SEVEN.format(0), keep=20),
+    Case("Star of 7", SEVEN.format(0)),
     Case("Star of 5, wrong model", LONG_BRANCHES.format(0), WRONG),
 )
 P_VALUES = {
@@ -72,7 +76,7 @@ ERRORS = ("Homogeneity", "First star level", "A branch of the best tree")
 def search(case: Case, seed: int, **options: object) -> Result:
     rng = np.random.default_rng([seed, *case.name.encode()])
     alignment = evolve(case.tree, parse_process(case.models[0]), SITES, rng)
-    options = {"method": "exhaustive", "keep": case.keep, "replicates": 0} | options
+    options = {"method": "exhaustive", "replicates": 0} | options
     return treesweep.search(alignment, model=case.models[1], seed=seed, alpha=ALPHA, workers=1, **options)
 
 
@@ -84,14 +88,14 @@ def heaviest(shares: Floats, twin_of: Ints) -> Bools:
 
 
 def measure_sets(case: Case, seed: int) -> list[float]:
-    """Return whether each set holds the true tree, then their sizes, then the effects of --keep."""
+    """Return whether each set holds the true tree, then their sizes, then the size of the space."""
     result = search(case, seed, replicates=REPLICATES)
     sets = [getattr(result, column) >= ALPHA for column in P_VALUES.values()]
     sets += [result.in_mcb, result.in_smcb]
     sets += [heaviest(shares, result.assessment.twin_of) for shares in (result.bp, result.elw)]
     true = np.array(result.ids) == case.tree.topology_id()
     holds = [members[true].any() for members in sets]
-    return [*holds, *map(np.sum, sets), true.any(), result.cut_short, holds[0] or result.cut_short]
+    return [*holds, *map(np.sum, sets), result.topologies]
 
 
 def measure_errors(case: Case, seed: int) -> list[float]:
@@ -132,6 +136,17 @@ def percentages(names: Sequence[str], shares: Floats) -> list[list[str]]:
     return [[name, *(f"{share:.1%}" for share in row)] for name, row in zip(names, shares, strict=True)]
 
 
+def set_failures(coverage: Floats, sizes: Floats, sh_sizes: Floats, spaces: Floats) -> list[str]:
+    """Judge AU's set in each of `TREES`. SH is conservative, so a set that is larger than its is of no use."""
+    failures = []
+    for case, share, size, sh_size, space in zip(TREES, coverage, sizes, sh_sizes, spaces, strict=True):
+        if case.models == RIGHT and share < LEAST_COVERAGE:
+            failures.append(f"{case.name}: the set holds the true tree {share:.1%} of the time")
+        if size > sh_size or (case.resolved and size > MOST_OF_SPACE * space):
+            failures.append(f"{case.name}: the set holds {size:.1f} of {space:.0f} trees")
+    return failures
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--datasets", type=int, default=1000, help="how many to simulate for each case")
@@ -139,18 +154,20 @@ def main() -> None:
     options = parser.parse_args()
 
     found = means(measure_sets, TREES, options.datasets, options.workers)
-    holds, sizes, cuts = np.split(found, [len(SETS), 2 * len(SETS)])
+    holds, sizes, (spaces,) = np.split(found, [len(SETS), 2 * len(SETS)])
     rows = [
         [name, *(f"{share:.1%} ({size:.1f})" for share, size in zip(*own, strict=True))]
         for name, *own in zip(SETS, holds, sizes, strict=True)
     ]
-    rows += percentages(("True tree kept", "Reported as cut short", "In AU's set, or so reported"), cuts)
     print_table("Holds the true tree (mean size)", TREES, rows)
     errors = means(measure_errors, STARS, options.datasets, options.workers)
     print_table("False rejections", STARS, percentages(ERRORS, errors))
 
-    right_trees, right_stars = ([case.models == RIGHT for case in cases] for cases in (TREES, STARS))
-    sys.exit(int(cuts[-1, right_trees].min() < LEAST_COVERAGE or errors[:, right_stars].max() > MOST_ERRORS))
+    right_stars = [case.models == RIGHT for case in STARS]
+    failures = set_failures(holds[0], sizes[0], sizes[1], spaces)
+    if errors[:, right_stars].max() > MOST_ERRORS:
+        failures.append("a test finds structure in a star too often")
+    sys.exit("; ".join(failures) or 0)
 
 
 if __name__ == "__main__":
