@@ -2,7 +2,7 @@
 
     python -m benchmarks.family_coverage right|wrong [--datasets 1000]
 
-Under `right` the model that made the data is the one fitted. Under `wrong` the data have unequal bases and
+Two interior branches of each tree are short. Under `right` the model that made the data is the one fitted. Under `wrong` the data have unequal bases and
 rates, and JC is fitted. The true tree counts as dropped whenever it is not among the kept trees, whichever
 level lost it. Under `right` the exit status is 1 if the set holds it less than 95 % of the time, or if it is
 dropped significantly more often than the error budget allows.
@@ -26,7 +26,9 @@ def simulate_and_search(number, making, fitted):
     """Return whether the result is complete, whether it keeps and holds the true tree, and its set's size."""
     rng = np.random.default_rng(number)
     tree = random_tree(rng, 12 + number % 3)
-    tree = tree.with_lengths(tree.lengths + 0.005)
+    lengths = rng.uniform(0.04, 0.12, len(tree.parents))
+    lengths[rng.choice(np.arange(len(tree.taxa), tree.root), 2, replace=False)] = rng.uniform(0, 0.02, 2)
+    tree = tree.with_lengths(lengths)
     data = evolved(rng, tree, sites=500, model=making)
     result = treesweep.search(data, model=fitted, method="families", replicates=1000, seed=number, workers=1)
     true = tree.topology_id()
