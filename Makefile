@@ -20,7 +20,7 @@ example: install
 	$(BIN)/treesweep search examples/primates9.fasta -o run
 
 test: install
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 test-slow: install
 	$(BIN)/pytest -q -m slow

@@ -20,7 +20,7 @@ from cluster.scheduling.pool import single_threaded_blas, usable_cores
 from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.simulation import evolve, parse_process
 from phylo_core.trees.tree import Tree
-from treesweep.inputs.sources import load_trees
+from treesweep.inputs.trees import load_trees
 from treesweep.results.result import Result
 
 ALPHA, SITES, REPLICATES = 0.05, 500, 1000
@@ -137,7 +137,10 @@ def percentages(names: Sequence[str], shares: Floats) -> list[list[str]]:
 
 
 def set_failures(coverage: Floats, sizes: Floats, sh_sizes: Floats, spaces: Floats) -> list[str]:
-    """Judge AU's set in each of `TREES`. SH is conservative, so a set that is larger than its is of no use."""
+    """Judge AU's set in each of `TREES`.
+
+    SH is conservative, so a set that is larger than its is of no use.
+    """
     failures = []
     for case, share, size, sh_size, space in zip(TREES, coverage, sizes, sh_sizes, spaces, strict=True):
         if case.models == RIGHT and share < LEAST_COVERAGE:

@@ -2,10 +2,11 @@
 
     python -m benchmarks.family_coverage right|wrong [--datasets 1000]
 
-Two interior branches of each tree are short. Under `right` the model that made the data is the one fitted. Under `wrong` the data have unequal bases and
-rates, and JC is fitted. The true tree counts as dropped whenever it is not among the kept trees, whichever
-level lost it. Under `right` the exit status is 1 if the set holds it less than 95 % of the time, or if it is
-dropped significantly more often than the error budget allows.
+Two interior branches of each tree are short. Under `right` the model that made the data is the one fitted.
+Under `wrong` the data have unequal bases and rates, and JC is fitted. The true tree counts as dropped
+whenever it is not among the kept trees, whichever level lost it. Under `right` the exit status is 1 if the
+set holds it less than 95 % of the time, or if it is dropped significantly more often than the error budget
+allows.
 """
 
 import argparse

@@ -9,7 +9,7 @@ import numpy as np
 
 from phylo_core.arrays import Floats, Ints
 from phylo_core.data.patterns import Patterns
-from phylo_core.models import Model, Models
+from phylo_core.models import Model, Models, format_models
 from phylo_core.trees.joining import rough_distances
 
 
@@ -19,7 +19,9 @@ class Partition:
     patterns: Patterns
     model: Model
     columns: Ints
-    """The alignment's column of each of its sites, from 0."""
+    """The alignment's column of each of its sites, from 0. A codon or a pair has that of its first base."""
+    place: int = 0
+    """Where it stood in the user's list, by which its model is given and written."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,24 @@ class Dataset:
     @property
     def partition_names(self) -> tuple[str, ...]:
         return tuple(partition.name for partition in self.partitions)
+
+    @property
+    def listed(self) -> list[int]:
+        """The partitions in the order of the user's list."""
+        return sorted(range(len(self.partitions)), key=lambda k: self.partitions[k].place)
+
+    def model_text(self, models: Models | None = None, *, values: bool = True) -> str:
+        """Write these models, or the partitions' own, as they would be given to -m."""
+        return format_models(tuple((models or self.models)[k] for k in self.listed), values=values)
+
+    @property
+    def unlinked(self) -> bool:
+        return self.partitions[0].model.own_lengths
+
+    @cached_property
+    def columns(self) -> Ints:
+        """The alignment's column of each site that is used, ascending."""
+        return np.sort(np.concatenate([partition.columns for partition in self.partitions]))
 
     @cached_property
     def bounds(self) -> tuple[int, ...]:
@@ -91,7 +111,10 @@ class Dataset:
         def thin(own: Partition) -> Partition:
             codes, weights = own.patterns.codes[:, ::step].copy(), own.patterns.weights[::step]
             weights = weights * own.patterns.sites / weights.sum()
-            return replace(own, patterns=replace(own.patterns, codes=codes, weights=weights))
+            profiles = None if own.patterns.profiles is None else own.patterns.profiles[::step]
+            return replace(
+                own, patterns=replace(own.patterns, codes=codes, weights=weights, profiles=profiles)
+            )
 
         return self if step <= 1 else Dataset(tuple(map(thin, self.partitions)))
 

@@ -1,13 +1,15 @@
 """What a search or an evaluation has found, before any test on the trees."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from phylo_core.arrays import Floats, Ints
 from phylo_core.trees.tree import Tree
+from search.setup import Setup
 
 Method = Literal["exhaustive", "families", "star", "stepwise", "evaluate", "test"]
-Limit = Literal["max-keep", "max-families", "checks", "method"]
+Limit = Literal["max-keep", "max-families", "checks", "method", "simpler-model"]
 """Why trees that could bear on the confidence set may have been left out."""
 
 
@@ -121,6 +123,17 @@ class ClockTest:
     p: float
 
 
+@dataclass(frozen=True)
+class CompositionTest:
+    """The likelihood-ratio test of +N1 or +N2 on the best tree, against one composition for all branches."""
+
+    lnl: float
+    lnl_homogeneous: float
+    statistic: float
+    df: int
+    p: float
+
+
 @dataclass(frozen=True, eq=False)
 class CladeSides:
     """The trees of the space that have a clade and those that lack it.
@@ -172,6 +185,36 @@ class Findings:
     limit: Limit | None = None
     ranked: int | None = None
     """How many of the kept trees are simply the best. The others were kept for their standard errors."""
+    setup: Setup | None = None
+    named_clades: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """The user's names for clades, each with its taxa."""
+    outgroup: tuple[str, ...] = ()
+    composition: CompositionTest | None = None
+    partition_trees: tuple[Tree, ...] = ()
+    """The best tree with each partition's own lengths, in the user's order, if they are unlinked."""
+
+    @property
+    def telling_taxa(self) -> int:
+        """The set of the taxa that have any data."""
+        empty = self.setup.empty_taxa if self.setup else ()
+        return sum(1 << tip for tip, taxon in enumerate(self.kept.trees[0].taxa) if taxon not in empty)
+
+    def with_values(self, change: Callable[[Floats], Floats]) -> "Findings":
+        """Return the findings with this change made to every `pattern_lnl`."""
+
+        def changed(trees: FittedTrees) -> FittedTrees:
+            return replace(trees, pattern_lnl=change(trees.pattern_lnl))
+
+        clades = tuple(
+            CladeSides(
+                own.taxa,
+                *map(changed, (own.sample_with, own.sample_without, own.best_with, own.best_without)),
+            )
+            for own in self.clades
+        )
+        return replace(
+            self, kept=changed(self.kept), sample=self.sample and changed(self.sample), clades=clades
+        )
 
     @property
     def covers_space(self) -> bool:

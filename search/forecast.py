@@ -32,6 +32,8 @@ from search.tasks import InlineExecutor
 _LABEL = "Surveying the disputed node"
 _DNA_SECONDS = 3.5e-9
 """For one tip, pattern and class, on a core of 2020."""
+_SITE_PROFILES = 3.0
+"""How many times as long a pass takes if each site has its own matrix."""
 _SURVEY_PASSES = 0.25
 """The survey thins the patterns until a pass takes no more seconds than this."""
 _SURVEY_ROUNDS = 4
@@ -48,18 +50,17 @@ class Survey:
 
 def tip_seconds(data: Dataset) -> float:
     """Return what each tip adds to a pass. It depends on the data alone."""
-    sizes = (
-        (len(own.patterns) + 32, len(own.model.chain.q), own.model.class_values()[0])
-        for own in data.partitions
-    )
-    return _DNA_SECONDS * sum(
-        count * len(rates) * max(states / 4, 1) ** 1.47 for count, states, rates in sizes
-    )
+    total = 0.0
+    for patterns, model in zip(data.patterns, data.models, strict=True):
+        factor = max(len(model.chain.q) / 4, 1) ** 1.47 * (_SITE_PROFILES if model.has_site_profiles else 1)
+        total += (len(patterns) + 32) * model.class_values()[0].size * factor
+    return _DNA_SECONDS * total
 
 
 def survey(problem: Problem, space: Space, z: float) -> Survey:
     """Climb a little from a quick tree, and see how clearly the data hold each branch that may change."""
     data = problem.data.thinned(math.ceil(tip_seconds(problem.data) * space.taxa / _SURVEY_PASSES))
+    data = data.with_models([replace(model.for_kernel(), own_lengths=False) for model in data.models])
     quick = quick_tree(problem, space.may_join)
     own = Problem.of(data, InlineExecutor(), rooted=problem.rooted, clock=problem.clock).starting_from(quick)
     fitted = fit_trees(own, _LABEL, quick, replace(LOOSE, gain=1.0, passes=12))
@@ -115,7 +116,7 @@ def search_seconds(
     )
     placing = 0.6 if problem.places else 6.0
     passes = 18.0 * tips * (steps + 2) + (6 * 8 * space.taxa / tips if tips < space.taxa else 0)
-    checking = min(1.3 * (rule.least if seen.contenders > 5 * most else kept) * steps * 3, space.size * 4.0)
+    checking = min(1.3 * (rule.least if seen.contenders > 5 * most else kept) * steps * 3, space.size * 4)
     if method == "exhaustive":
         passes += float(space.size) * (placing if settings.screen else 8) + checking + 10 * kept
     elif method == "families":
@@ -142,6 +143,11 @@ def search_seconds(
 def evaluation_seconds(problem: Problem, trees: int, questions: Questions) -> dict[StageName, float]:
     seconds = _around_a_search(problem, trees, 0, questions)
     return seconds | {"fit": 2 * seconds["fit"]}
+
+
+def mixture_seconds(problem: Problem) -> float:
+    """Return the time of one fit of a mixture, from the lengths of a simpler model."""
+    return 30 * tip_seconds(problem.data) * len(problem.taxa)
 
 
 def _around_a_search(

@@ -7,11 +7,17 @@ import numpy as np
 
 from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
-from phylo_core.models import format_models
 from phylo_core.scoring import Leads
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from search.findings import Limit, Method
-from search.fitting.lengths import Compared, probe_size, probed, reported_starts, reported_tolerance
+from search.fitting.lengths import (
+    Compared,
+    fit_trees,
+    probe_size,
+    probed,
+    reported_starts,
+    reported_tolerance,
+)
 from search.fitting.model import has_free_parameters, refit_model
 from search.problem import Problem
 from search.space.topologies import Space
@@ -104,9 +110,28 @@ def keep_trees(
     return Kept(candidates, problem, fitted[rows], places[rows], ranked, reach, limit, margins, failed)
 
 
+def including(kept: Kept, batch: TreeBatch) -> Kept:
+    """Add those of these trees that were not kept, fitted like the others."""
+    problem = kept.problem
+    keys, known = (own.fingerprints(rooted=problem.rooted) for own in (batch, kept.trees.batch))
+    if np.isin(keys, known).all():
+        return kept
+    new = fit_trees(
+        problem,
+        _LABEL,
+        batch[~np.isin(keys, known)],
+        reported_tolerance(problem),
+        starts=max(reported_starts(problem), 1),
+    )
+    trees = ScoredTrees.join([kept.trees, new])
+    return replace(
+        kept, trees=trees.best(None), rows=np.append(kept.rows, np.full(len(new), -1))[trees.order()]
+    )
+
+
 def _winner(problem: Problem, trees: ScoredTrees, count: int | None = 1) -> ScoredTrees:
     if not (best := trees.best(count)):
-        model = format_models(problem.data.models, values=False)
+        model = problem.data.model_text(values=False)
         raise InputError(
             f"no tree has a likelihood above zero under {model[:80]}; "
             "use a model that allows every change in the data"

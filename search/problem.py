@@ -28,7 +28,8 @@ class BestSoFar:
     """The best whole trees yet, for the progress display and for a run that is stopped."""
 
     trees: ScoredTrees | None = None
-    models: Models = ()
+    data: Dataset | None = None
+    """With the models under which they were scored."""
     topologies: int = 0
     """How many have been scored."""
 
@@ -94,9 +95,21 @@ class Problem:
     @property
     def work_per_tree(self) -> float:
         """A machine-free measure of one pass over a tree: tips x patterns, more for more states."""
-        model, alphabet = self.data.models[0], self.data.patterns[0].alphabet
-        states = len(alphabet.states if self.costs else model.chain.q)
-        return len(self.tips) * max(len(self.data), 100) * max(states / 4, 1) ** 2
+        return len(self.tips) * max(len(self.data), 100) * self._work_per_pattern
+
+    @cached_property
+    def _work_per_pattern(self) -> float:
+        total = 0.0
+        for patterns, model in zip(self.data.patterns, self.data.models, strict=True):
+            states = len(patterns.alphabet.states if self.costs else model.chain.q)
+            matrices = 1 if model.mixture and model.mixture.paired else len(model.components)
+            total += len(patterns) * matrices * max(states / 4, 1) ** 2
+        return total / len(self.data)
+
+    def with_data(self, data: Dataset) -> "Problem":
+        """Return a problem on other patterns, which the workers must be sent anew."""
+        settings = {name: getattr(self, name) for name in ("rooted", "clock", "fixed_lengths")}
+        return replace(Problem.of(data, self.executor, **settings), best_so_far=self.best_so_far)
 
     def with_models(self, models: Models) -> "Problem":
         return replace(self, data=self.data.with_models(models))
@@ -152,7 +165,7 @@ class Problem:
     def remember(self, trees: ScoredTrees, topologies: int = 0) -> None:
         """Take these as the best complete trees so far, out of at least this many topologies."""
         best = self.best_so_far
-        best.trees, best.models = self._best_whole(trees), self.data.models
+        best.trees, best.data = self._best_whole(trees), self.data
         best.topologies = max(best.topologies, topologies)
 
     def newick(self, batch: TreeBatch) -> str:

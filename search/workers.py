@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from phylo_core.likelihood.likelihood import Likelihood
+from phylo_core.likelihood.unlinked import UnlinkedLikelihood
 from phylo_core.models import Models
 from phylo_core.parsimony.costs import Costs
 from phylo_core.parsimony.scorer import Parsimony
@@ -27,8 +28,13 @@ class LikelihoodCriterion:
     lineages: Lineages | None = None
     """If given, these are the tips of the trees."""
 
-    def scorer(self, data: Dataset) -> Likelihood:
-        return Likelihood(data.with_models(self.models), clock=self.clock, lineages=self.lineages)
+    def scorer(self, data: Dataset) -> Likelihood | UnlinkedLikelihood:
+        data = data.with_models(self.models)
+        return (
+            UnlinkedLikelihood(data)
+            if data.unlinked
+            else Likelihood(data, clock=self.clock, lineages=self.lineages)
+        )
 
 
 @dataclass(frozen=True)

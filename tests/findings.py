@@ -10,7 +10,7 @@ from search.findings import Findings, FittedTrees
 from search.inference.assess import assess
 from search.inference.questions import Questions
 from search.tasks import InlineExecutor
-from treesweep.inputs.sources import load_trees
+from treesweep.inputs.trees import load_trees
 from treesweep.report.files import write_files
 from treesweep.results.result import Result
 from treesweep.runs.store import write_store

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from treesweep.api.jobs import submit as submit
     from treesweep.api.models import models as models
     from treesweep.api.parsimony import parsimony as parsimony
+    from treesweep.api.robustness import robustness as robustness
     from treesweep.api.search import search as search
     from treesweep.api.simulate import simulate as simulate
     from treesweep.api.status import fetch as fetch
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from treesweep.results.models import ModelChoice as ModelChoice
     from treesweep.results.parsimony import ParsimonyResult as ParsimonyResult
     from treesweep.results.result import Result as Result
+    from treesweep.results.robustness import RobustnessResult as RobustnessResult
     from treesweep.results.status import Status as Status
     from treesweep.results.study import StudyResult as StudyResult
     from treesweep.runs.store import load_result as load_result
@@ -68,6 +70,8 @@ _HOMES = {
     "parsimony": "treesweep.api.parsimony",
     "Result": "treesweep.results.result",
     "DryRun": "treesweep.results.dry_run",
+    "robustness": "treesweep.api.robustness",
+    "RobustnessResult": "treesweep.results.robustness",
     "search": "treesweep.api.search",
     "simulate": "treesweep.api.simulate",
     "StudyResult": "treesweep.results.study",

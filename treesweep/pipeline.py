@@ -3,26 +3,31 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from cluster.scheduling.pool import single_threaded_blas, usable_cores
 from phylo_core.arrays import Ints
+from phylo_core.data.alignment import genes_of
 from phylo_core.stats.sites import Sites
 from search.findings import Findings
 from search.fitting.model import fit_starting_tree, quick_tree
-from search.fitting.selection import choose_models
-from search.forecast import Survey, evaluation_seconds, search_seconds, survey
+from search.forecast import Survey, evaluation_seconds, mixture_seconds, search_seconds, survey
+from search.full_models import for_kernel, under_full_models
+from search.guide import guide_among, guide_in_space
 from search.inference.assess import assess
 from search.inference.completeness import needed_z
 from search.inference.questions import Questions
 from search.kept import Kept, keep_trees, search_and_keep
 from search.measures import findings_of, partial_findings, with_sample
-from search.problem import Problem
+from search.setup import Setup
 from search.stages import StagedExecutor, StageName
 from search.strategies.evaluation import given_trees
 from search.strategies.exhaustive import MOST_TOPOLOGIES
 from search.strategies.shortlist import KeepRule
-from search.tasks import Executor, Stopped
+from search.tasks import Stopped
 from treesweep.inputs.constraints import rooted_on
+from treesweep.modelling import Settled
 from treesweep.options.commands import EvaluateOptions, SearchOptions
 from treesweep.plans import Plan, SearchPlan, plan_evaluation, plan_search, resumed_settings
 from treesweep.report.files import write_files
@@ -39,42 +44,44 @@ def run_search(options: SearchOptions) -> Result | DryRun:
     if options.dry_run:
         return _dry_run(plan, options.workers or usable_cores())
     with open_run(options.output, plan.identity, options) as run:
-        if stored := stored_result(run, plan.questions):
+        if stored := stored_result(run, plan.questions, plan.modelling.loaded.setup):
             return stored
         with _keeping_partial_results(run, plan):
-            stages = StagedExecutor(run.executor, _forecast(plan, surveyed=False))
-            problem, notes = _starting_model(run, plan, stages)
+            stages = _stages(run, plan, _forecast(plan, surveyed=False))
+            find_guide = partial(guide_in_space, space=plan.space, seed=plan.settings.seed)
+            settled = plan.modelling.settle(stages, find_guide, with_asc=plan.method != "families")
+            problem = for_kernel(settled.problem)
             problem = fit_starting_tree(problem, quick_tree(problem, plan.space.may_join))
             settings = resumed_settings(plan.settings, problem, plan.space, run)
             kept = search_and_keep(plan.method, problem, plan.space, settings)
             size = plan.space.size if plan.space.size < 10**4000 else None  # JSON has a limit too
-            findings = replace(_measure(kept, plan, notes), space=size, constraint=plan.constraint)
+            findings, sites = _measure(kept, plan, settled, space=size, constraint=plan.constraint)
             findings = with_sample(findings, kept.problem, plan.space, settings.seed)
-            return test_and_write(run, findings, Sites.of(problem.data), plan.questions, stages)
+            return test_and_write(run, *_by_genes(findings, sites, settled.setup), plan.questions, stages)
 
 
 def run_evaluation(options: EvaluateOptions) -> Result:
     plan = plan_evaluation(options)
     with open_run(options.output, plan.identity, options) as run:
-        if stored := stored_result(run, plan.questions):
+        if stored := stored_result(run, plan.questions, plan.modelling.loaded.setup):
             return stored
         with _keeping_partial_results(run, plan):
-            stages = StagedExecutor(
-                run.executor, evaluation_seconds(plan.problem, len(plan.trees), plan.questions)
-            )
-            problem, notes = _starting_model(run, plan, stages)
+            seconds = evaluation_seconds(plan.modelling.as_searched(), len(plan.trees), plan.questions)
+            stages = _stages(run, plan, seconds)
+            settled = plan.modelling.settle(stages, partial(guide_among, batch=plan.trees))
             rule = KeepRule(plan.keep, plan.keep, needed_z(plan.questions.alpha))
-            findings = _measure(keep_trees(given_trees(problem, plan.trees), rule), plan, notes, plan.places)
-            return test_and_write(run, findings, Sites.of(problem.data), plan.questions, stages)
+            kept = keep_trees(given_trees(for_kernel(settled.problem), plan.trees), rule)
+            findings, sites = _measure(kept, plan, settled, plan.places)
+            return test_and_write(run, *_by_genes(findings, sites, settled.setup), plan.questions, stages)
 
 
-def stored_result(run: Run, questions: Questions) -> Result | None:
+def stored_result(run: Run, questions: Questions, setup: Setup | None = None) -> Result | None:
     """Return a finished folder's result. If only the tests have changed, its trees may be tested again."""
     if run.folder and run.finished:
         return load_result(run.folder)
     if run.folder and run.was_finished and not run.replayable and run.folder.exists(STORE):
         earlier = load_result(run.folder)
-        return test_and_write(run, earlier.findings, earlier.sites, questions)
+        return test_and_write(run, *_by_genes(earlier.findings, earlier.sites, setup), questions)
     return None
 
 
@@ -90,23 +97,41 @@ def test_and_write(
     return result
 
 
-def _starting_model(run: Run, plan: Plan, executor: Executor) -> tuple[Problem, tuple[str, ...]]:
-    """Give the problem its workers and, under `-m auto`, its model. Also returns the notes for the user."""
-    for note in (*plan.notes, *plan.data_notes):
+def _stages(run: Run, plan: Plan, seconds: dict[StageName, float]) -> StagedExecutor:
+    """The summary will have the notes, but before a long run they are shown at once."""
+    if plan.modelling.pmsf:
+        seconds = seconds | {"model": seconds["model"] + mixture_seconds(plan.problem)}
+    for note in (*plan.notes, *plan.modelling.loaded.notes) if sum(seconds.values()) > _SHORT_SECONDS else ():
         run.note(note)
-    problem = replace(plan.problem, executor=executor)
-    if not plan.chooses_model:
-        return problem, (*plan.notes, *plan.data_notes)
-    problem, note = choose_models(problem)
-    return problem, (*plan.notes, note, *plan.data_notes)
+    return StagedExecutor(run.executor, seconds)
 
 
-def _measure(kept: Kept, plan: Plan, notes: tuple[str, ...], places: Ints | None = None) -> Findings:
+def _measure(
+    kept: Kept, plan: Plan, settled: Settled, places: Ints | None = None, **known: Any
+) -> tuple[Findings, Sites]:
     """Gather the kept trees' site log-likelihoods, and test the best tree's branches if that was asked."""
     findings = findings_of(
         plan.method, kept, own_models=plan.refit_model, branch_tests=plan.branch_tests, places=places
     )
-    return rooted_on(replace(findings, notes=(*notes, *findings.notes)), plan.outgroup)
+    findings, sites = under_full_models(
+        replace(findings, **known), kept.problem, settled.problem.data.models, own_models=plan.refit_model
+    )
+    return _as_asked(findings, plan, settled.setup, settled.notes), sites
+
+
+def _as_asked(findings: Findings, plan: Plan, setup: Setup, notes: tuple[str, ...] = ()) -> Findings:
+    """Add the notes, the user's names for clades, and the outgroup's root."""
+    notes = (*plan.notes, *notes, *plan.modelling.loaded.notes, *findings.notes)
+    findings = replace(findings, notes=notes, setup=setup, named_clades=tuple(plan.named_clades.items()))
+    return rooted_on(findings, plan.outgroup)
+
+
+def _by_genes(findings: Findings, sites: Sites, setup: Setup | None) -> tuple[Findings, Sites]:
+    """Let the tests resample within the genes of --genes, whatever the model's partitions."""
+    if not (setup and setup.genes and setup.columns is not None):
+        return findings, sites
+    sites, patterns = sites.by_genes(*genes_of(setup.columns, setup.genes))
+    return findings.with_values(lambda values: values.take(patterns, axis=1)), sites
 
 
 @contextmanager
@@ -117,7 +142,7 @@ def _keeping_partial_results(run: Run, plan: Plan) -> Iterator[None]:
     except Stopped as stop:
         wanted = run.folder and not run.was_finished
         if wanted and (findings := partial_findings(plan.problem, plan.method, plan.keep, str(stop))):
-            findings = rooted_on(replace(findings, notes=(*plan.notes, *plan.data_notes)), plan.outgroup)
+            findings = _as_asked(findings, plan, plan.modelling.loaded.setup)
             _write(run, Result(findings, Sites.of(plan.problem.data), plan.questions, None, run.record()))
         raise
 
@@ -134,7 +159,7 @@ def _write(run: Run, result: Result) -> Result:
 
 def _forecast(plan: SearchPlan, *, surveyed: bool) -> dict[StageName, float]:
     """The survey takes some seconds, so a short run does without it."""
-    problem, space, settings = plan.problem, plan.space, plan.settings
+    problem, space, settings = plan.modelling.as_searched(), plan.space, plan.settings
     seconds = search_seconds(plan.method, problem, space, settings, plan.questions, Survey())
     if not surveyed and sum(seconds.values()) < _SHORT_SECONDS:
         return seconds
@@ -145,5 +170,6 @@ def _forecast(plan: SearchPlan, *, surveyed: bool) -> dict[StageName, float]:
 def _dry_run(plan: SearchPlan, workers: int) -> DryRun:
     with single_threaded_blas():
         stages = _forecast(plan, surveyed=True)
-    estimate, listable = sum(stages.values()), plan.space.size <= MOST_TOPOLOGIES or plan.method == "families"
+    estimate = sum(stages.values()) + (mixture_seconds(plan.problem) if plan.modelling.pmsf else 0)
+    listable = plan.space.size <= MOST_TOPOLOGIES or plan.method == "families"
     return DryRun(plan.method, plan.space.size, estimate if listable else None, workers, estimate)

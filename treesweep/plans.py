@@ -1,9 +1,7 @@
 """From options to a plan: every input is read and checked, and every choice made, before any work starts."""
 
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeGuard
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from search.choice import automatic_method
 from search.findings import Constraint, Method
 from search.fitting.model import has_free_parameters
 from search.inference.completeness import needed_z
+from search.inference.lineages import name_lineages
 from search.inference.questions import Questions
 from search.problem import Problem
 from search.space.order import isolated_last
@@ -27,10 +26,16 @@ from search.strategies.exhaustive import check_size
 from search.strategies.families import check_model
 from search.strategies.methods import STRATEGIES
 from search.strategies.settings import Settings
-from search.tasks import InlineExecutor
-from treesweep.inputs.constraints import load_constraint, load_outgroup
-from treesweep.inputs.dataset import load_dataset
-from treesweep.inputs.sources import load_trees
+from treesweep.inputs.constraints import (
+    NamedClades,
+    load_constraint,
+    load_outgroup,
+    named_clades,
+    spelled_out,
+)
+from treesweep.inputs.sources import file_name
+from treesweep.inputs.trees import load_trees
+from treesweep.modelling import Modelling, plan_modelling
 from treesweep.options.commands import EvaluateOptions, SearchOptions
 from treesweep.options.declaration import OwnOptions
 from treesweep.options.groups import TestOptions
@@ -39,8 +44,8 @@ from treesweep.runs.feasibility import check_feasible
 from treesweep.runs.identity import (
     Identity,
     constraint_hash,
-    data_hashes,
     digest,
+    genes_hash,
     stored_owner,
     with_stored_defaults,
 )
@@ -48,24 +53,29 @@ from treesweep.runs.run import Run
 
 _LEAST_KEPT = 100
 _REPLICATES = 10_000
+_LEVEL = 0.005
+"""By what share of their height the tips of a clock's tree may differ, since lengths are rounded."""
 _QUICK_PROFILES = 2e7
 """The most taxa x taxa x patterns at which profiling every branch takes a minute or two."""
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    problem: Problem
-    """It runs in the calling thread until the run gives it workers."""
+    modelling: Modelling
     identity: Identity
     questions: Questions
     method: Method
     keep: int
-    chooses_model: bool
     refit_model: bool
     branch_tests: bool
     outgroup: int
+    named_clades: NamedClades
     notes: tuple[str, ...]
-    data_notes: tuple[str, ...]
+
+    @property
+    def problem(self) -> Problem:
+        """It runs in the calling thread until the run gives it workers."""
+        return self.modelling.problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,20 +94,26 @@ class EvaluationPlan(Plan):
 
 def plan_search(options: SearchOptions) -> SearchPlan:
     options, owner = with_defaults_of_folder(options, options.output, force=options.force)
-    problem, data_notes = _problem(options)
-    constraint, notes = load_constraint(
-        options.constraint, problem.taxa, options.collapse_below, rooted=problem.rooted
+    modelling = plan_modelling(options, owner)
+    problem = modelling.problem
+    given = load_constraint(
+        options.constraint, problem.taxa, options.collapse_below, rooted=problem.rooted, prune=options.prune
     )
-    space = search_space(problem, constraint)
-    method = named_method(options.method, space) or _automatic_method(problem, space, owner, notes)
+    space, notes = search_space(problem, given.tree), given.notes
+    called = name_lineages(problem.taxa, [own for own in space.lineages if own.bit_count() > 1], given.names)
+    given = replace(given, names={**given.names, **called})
+    method = named_method(options.method, space) or _automatic_method(
+        modelling.as_searched(), space, owner, notes
+    )
     if method == "families":
         check_model(problem)
-    settings = _settings(options, problem, space, method)
+    settings = _settings(options, problem, space, method, questions_of(options, given.names))
     automatic = options.keep == "auto" and space.size > _LEAST_KEPT  # else it means all, as 100 once did
     identity = _identity(
         "search",
         options,
-        problem,
+        modelling,
+        given.names,
         {"constraint": constraint_hash(space)},
         method=method,
         keep="auto" if automatic else how_many(options.keep, space.size),
@@ -105,14 +121,17 @@ def plan_search(options: SearchOptions) -> SearchPlan:
     )
     most = settings.rule.most if options.max_keep else settings.keep
     keep = min(most, star.KEPT) if method == "star" else most
-    plan = _plan(options, problem, identity, method, keep, options.branch_tests, notes, data_notes)
-    name = Path(options.constraint).name if _is_file(options.constraint) else ""
-    assumed = Constraint(name, constraint, len(space.lineages)) if constraint and space.clades else None
+    plan = _plan(options, modelling, given.names, identity, method, keep, options.branch_tests, notes)
+    assumed = None
+    if given.tree and space.clades:
+        assumed = Constraint(file_name(options.constraint), given.tree, len(space.lineages))
     return SearchPlan(**vars(plan), space=space, settings=settings, constraint=assumed)
 
 
-def _settings(options: SearchOptions, problem: Problem, space: Space, method: Method) -> Settings:
-    questions, most = questions_of(options), None
+def _settings(
+    options: SearchOptions, problem: Problem, space: Space, method: Method, questions: Questions
+) -> Settings:
+    most = None
     keep = how_many(_LEAST_KEPT if options.keep == "auto" else options.keep, space.size)
     if method in ("stepwise", "families") and options.keep == "all" and keep > 10_000 and not options.dry_run:
         seen = "sees only a sample of the trees" if method == "stepwise" else "drops most trees unseen"
@@ -146,33 +165,31 @@ def default_max_keep(problem: Problem) -> int:
     return max(int(min(20_000, 6e7 / len(problem.data), 4e10 / work)), 2 * _LEAST_KEPT)
 
 
-def _is_file(source: object) -> TypeGuard[str | os.PathLike[str]]:
-    return isinstance(source, str | os.PathLike) and os.path.isfile(source)  # noqa: PTH113 (it may be Newick)
-
-
 def plan_evaluation(options: EvaluateOptions) -> EvaluationPlan:
-    options = with_defaults_of_folder(options, options.output, force=options.force)[0]
-    problem, data_notes = _problem(options)
-    problem, fixed = replace(problem, fixed_lengths=options.fixed_lengths), options.fixed_lengths
-    given = load_trees(options.trees, problem.taxa)
+    options, owner = with_defaults_of_folder(options, options.output, force=options.force)
+    modelling, fixed, notes = plan_modelling(options, owner), options.fixed_lengths, list[str]()
+    problem = modelling.problem
+    given = load_trees(options.trees, problem.taxa, prune=options.prune, notes=notes)
     if fixed:
-        _check_lengths(given)
-    trees, places, notes = evaluation.distinct(given, rooted=problem.rooted, with_lengths=fixed)
+        _check_lengths(given, clock=options.clock and not (owner and owner.format == 1))
+    named = named_clades(given, problem.taxa, notes)
+    trees, places, merged = evaluation.distinct(given, rooted=problem.rooted, with_lengths=fixed)
+    notes += merged
     if problem.rooted and (hung := sum(int((tree.parents == tree.root).sum()) > 2 for tree in given)):
         notes.append(
             f"{hung:,} tree(s) have more than two branches at the root, which is read as a polytomy."
         )
     branch_tests = options.branch_tests
-    if branch_tests is None:
+    if branch_tests is None and modelling.has_plain_lengths:
         branch_tests = len(problem.taxa) * problem.work_per_tree <= _QUICK_PROFILES
         if not branch_tests and not fixed:
             notes.append(
                 "The branches were not tested, which is slow for so large a tree; add --branch-tests."
             )
-    keep, branch_tests = how_many(options.keep, len(trees)), branch_tests and not fixed
+    keep, branch_tests = how_many(options.keep, len(trees)), bool(branch_tests) and not fixed
     inputs = {"trees": digest(trees.parents, places, trees.lengths if fixed else None)}
-    identity = _identity("evaluate", options, problem, inputs, keep=keep, branch_tests=branch_tests)
-    plan = _plan(options, problem, identity, "evaluate", keep, branch_tests, notes, data_notes)
+    identity = _identity("evaluate", options, modelling, named, inputs, keep=keep, branch_tests=branch_tests)
+    plan = _plan(options, modelling, named, identity, "evaluate", keep, branch_tests, notes)
     return EvaluationPlan(**vars(plan), trees=trees, places=places)
 
 
@@ -184,8 +201,9 @@ def with_defaults_of_folder(
     return with_stored_defaults(options, format_1.defaults_of(owner) if owner else {}), owner
 
 
-def questions_of(options: TestOptions) -> Questions:
-    clades, contrasts = tuple(options.clades or ()), tuple(options.contrasts or ())
+def questions_of(options: TestOptions, named: NamedClades) -> Questions:
+    clades = tuple(spelled_out(clade, named) for clade in options.clades or ())
+    contrasts = tuple(options.contrasts or ())
     automatic = isinstance(options.replicates, str)
     replicates = _REPLICATES if automatic else int(options.replicates)
     return Questions(replicates, options.alpha, options.seed, clades, contrasts, automatic)
@@ -221,20 +239,6 @@ def resumed_settings(settings: Settings, problem: Problem, space: Space, run: Ru
     return replace(settings, earlier=earlier)
 
 
-def _problem(options: SearchOptions | EvaluateOptions) -> tuple[Problem, tuple[str, ...]]:
-    model = None if _chooses_model(options) else options.model
-    loaded = load_dataset(
-        options.alignment, options, partitions=options.partitions, model=model, least_taxa=3
-    )
-    clock = options.clock or any(model.family.clock for model in loaded.data.models)
-    rooted = clock or any(model.family.rooted for model in loaded.data.models)
-    return Problem.of(loaded.data, InlineExecutor(), rooted=rooted, clock=clock), loaded.notes
-
-
-def _chooses_model(options: SearchOptions | EvaluateOptions) -> bool:
-    return str(options.model).lower() == "auto"
-
-
 def _automatic_method(problem: Problem, space: Space, owner: Owner | None, notes: list[str]) -> Method:
     """Choose a method, and add a note that says so. A folder keeps the one that "auto" chose for it."""
     earlier = owner.identity["method"] if owner and owner.defaults.get("method") == "auto" else None
@@ -251,19 +255,23 @@ def _automatic_method(problem: Problem, space: Space, owner: Owner | None, notes
 def _identity(
     command: str,
     options: SearchOptions | EvaluateOptions,
-    problem: Problem,
+    modelling: Modelling,
+    named: NamedClades,
     inputs: dict[str, str],
     **settled: object,
 ) -> Identity:
-    questions, models = questions_of(options), () if _chooses_model(options) else problem.data.models
-    outgroup = load_outgroup(options.outgroup, problem.taxa, rooted=problem.rooted)
+    problem, questions = modelling.problem, questions_of(options, named)
+    outgroup = load_outgroup(options.outgroup, problem.taxa, named, rooted=problem.rooted)
+    models = () if all(modelling.loaded.automatic) else problem.data.models
     return Identity.of(
         command,
         options,
-        {**data_hashes(problem.data), **inputs},
+        {**modelling.hashes(), **inputs},
         models,
-        model=format_models(models, values=False) or "auto",
+        model=format_models(models, values=False) + "auto" * any(modelling.loaded.automatic),
         clock=problem.clock,
+        pmsf=modelling.pmsf,
+        genes=genes_hash(modelling.loaded.setup.genes),
         outgroup=[problem.taxa[tip] for tip in members(outgroup)],
         clades=questions.clades,
         contrasts=questions.contrasts,
@@ -273,35 +281,52 @@ def _identity(
 
 def _plan(
     options: SearchOptions | EvaluateOptions,
-    problem: Problem,
+    modelling: Modelling,
+    named: NamedClades,
     identity: Identity,
     method: Method,
     keep: int,
     branch_tests: bool,
     notes: list[str],
-    data_notes: tuple[str, ...],
 ) -> Plan:
-    questions = questions_of(options)
-    if not getattr(options, "dry_run", False):
-        sites = Sites.of(problem.data)
-        check_feasible(
-            keep,
-            sites,
-            problem.taxa,
-            questions,
-            options.output,
-            sitelh=options.sitelh,
-            workers=options.workers,
+    problem, questions = modelling.problem, questions_of(options, named)
+    if branch_tests and not modelling.has_plain_lengths:
+        raise InputError(
+            "--branch-tests cannot go with unlinked lengths, +AC, +PATCH, +N1 or +N2; leave it out"
         )
-    outgroup = load_outgroup(options.outgroup, problem.taxa, rooted=problem.rooted)
-    choices = (_chooses_model(options), options.refit_model, branch_tests, outgroup)
-    return Plan(problem, identity, questions, method, keep, *choices, tuple(notes), data_notes)
+    if not getattr(options, "dry_run", False):
+        sites, workers = Sites.of(problem.data), options.workers if options.ray in (None, "local") else 0
+        check_feasible(
+            keep, sites, problem.taxa, questions, options.output, sitelh=options.sitelh, workers=workers
+        )
+    outgroup = load_outgroup(options.outgroup, problem.taxa, named, rooted=problem.rooted)
+    return Plan(
+        modelling,
+        identity,
+        questions,
+        method,
+        keep,
+        options.refit_model,
+        branch_tests,
+        outgroup,
+        named,
+        tuple(notes),
+    )
 
 
-def _check_lengths(trees: list[Tree]) -> None:
+def _check_lengths(trees: list[Tree], *, clock: bool) -> None:
     for place, tree in enumerate(trees, 1):
         if not (np.isfinite(tree.lengths) & (tree.lengths >= 0)).all():
             raise InputError(
                 f"tree {place}: a branch has no length, or a negative one; "
                 "give every branch a length, or leave out --fixed-lengths"
+            )
+        depths = np.array(tree.depths()[: len(tree.taxa)])
+        if clock and np.ptp(depths) > _LEVEL * depths.max() + 1e-4:
+            low, high = (
+                f"{tree.taxa[tip]!r} is {depths[tip]:.4g}" for tip in (depths.argmin(), depths.argmax())
+            )
+            raise InputError(
+                f"tree {place}: under a clock all tips are level, but from the root {low} and {high}; "
+                "leave out --clock or --fixed-lengths"
             )

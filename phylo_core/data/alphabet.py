@@ -1,14 +1,16 @@
 """The states of a data type, and the set of states that each character allows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phylo_core.arrays import Codes, Floats
 
-Datatype = Literal["dna", "protein", "standard"]
+Datatype = Literal["dna", "protein", "standard", "codon", "pair"]
+"""A codon is three sites of DNA, and a pair is two."""
 
 DISCRETE_STATES = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 """The states of discrete characters, in order. An alignment uses the first few."""
@@ -22,9 +24,12 @@ class Alphabet:
     """
 
     datatype: Datatype
-    states: str
+    states: Sequence[str]
+    """Text where each state is one letter, and otherwise a tuple."""
     symbols: tuple[str, ...]
     masks: tuple[int, ...]
+    genetic_code: int = 1
+    """NCBI's number, for codons."""
 
     @classmethod
     def of(cls, datatype: Datatype, states: str, ambiguous: dict[str, str]) -> "Alphabet":
@@ -51,7 +56,11 @@ class Alphabet:
 
     def indicators(self) -> Floats:
         """Return [code, state]: 1 where the code allows the state, else 0."""
-        return np.array(np.array(self.masks)[:, None] >> np.arange(self.missing) & 1, float)
+        return np.array(self.mask_array[:, None] >> np.arange(self.missing, dtype=np.uint64) & 1, float)
+
+    @property
+    def mask_array(self) -> NDArray[np.uint64]:
+        return np.array(self.masks, np.uint64)
 
 
 DNA = Alphabet.of(

@@ -12,6 +12,11 @@ from phylo_core.errors import listing
 COMPOSITION_LEVEL = 0.05
 
 _MOST_SENTENCES = 5
+_LEAST_TELLING = 60
+_COMPOSITION_REMEDIES = {
+    "dna": "Adding +N1 to the model allows for it, and tests it.",
+    "protein": "`treesweep robustness` shows whether recoding changes the answer.",
+}
 _MOST_PAIRED_TAXA = 1000
 _PAIRING_BUDGET = 4e9
 """Multiplications to spend on comparing all pairs. Beyond it, evenly spaced sites stand for the rest."""
@@ -64,15 +69,21 @@ def site_classes(codes: Codes, states: int) -> tuple[Ints, Ints]:
     return once, twice
 
 
-def warnings(alignment: Alignment, partitions: Sequence[Charset] = ()) -> list[str]:
-    """Return short sentences on what the reader assumed, and on what may make a result misleading."""
+def warnings(
+    alignment: Alignment, partitions: Sequence[Charset] = (), columns: Ints | None = None
+) -> list[str]:
+    """Return short sentences on what the reader assumed, and on what may make a result misleading.
+
+    `columns` are the sites' own numbers, if the alignment is part of a larger one.
+    """
     make_up = composition(alignment)
     return [
         *alignment.notes,
         *_few(list(_identical(alignment, make_up)), "sets of identical sequences"),
         *_sparse_sequences(alignment, make_up),
-        *_uninformative_sites(alignment),
-        *_few(list(_sparse_partitions(alignment, partitions)), "partitions that lack data"),
+        *_uninformative_sites(alignment, np.arange(alignment.sites) if columns is None else columns),
+        *_sparse_partitions(alignment, partitions),
+        *_dna_as_protein(alignment, partitions),
         *_odd_composition(alignment, make_up),
         *_unrelated_pairs(alignment, make_up),
     ]
@@ -100,41 +111,71 @@ def _identical(alignment: Alignment, make_up: Composition) -> Iterator[str]:
 def _sparse_sequences(alignment: Alignment, make_up: Composition) -> Iterator[str]:
     empty = make_up.missing == 1
     if len(taxa := np.flatnonzero(empty)):
-        yield f"Only gaps or missing data: {_named(alignment, taxa)}. Every place in the tree fits alike."
+        yield (
+            f"Only gaps or missing data: {_named(alignment, taxa)}. Every place in the tree fits alike, "
+            "so supports and groupings leave them out."
+        )
     if len(taxa := np.flatnonzero((make_up.missing + make_up.ambiguous > 0.5) & ~empty)):
         yield f"More than half missing or ambiguous: {_named(alignment, taxa)}."
 
 
-def _uninformative_sites(alignment: Alignment) -> Iterator[str]:
+def _uninformative_sites(alignment: Alignment, columns: Ints) -> Iterator[str]:
     codes, missing = alignment.codes, alignment.alphabet.missing
     blank = codes == missing
-    if len(empty := np.flatnonzero(blank.all(axis=0))):
+    if len(empty := columns[blank.all(axis=0)]):
         yield f"Sites without data, which keep their numbers: {describe_sites(empty)} ({len(empty)} in all)."
     if ((codes == codes.min(axis=0)) | blank).all():
         yield "No site varies, so the data favour no tree."
 
 
 def _sparse_partitions(alignment: Alignment, partitions: Sequence[Charset]) -> Iterator[str]:
+    empty, sparse = [], {}
     for partition in partitions:
-        absent = (alignment.codes[:, partition.sites] == alignment.alphabet.missing).all(axis=1)
+        codes = alignment.codes[:, partition.sites]
+        absent = (codes == alignment.alphabet.missing).all(axis=1)
         if absent.all():
-            yield f"The partition {partition.name!r} is empty: it holds only gaps or missing data."
+            empty.append(partition.name)
         elif absent.any():
-            taxa = _named(alignment, np.flatnonzero(absent))
-            yield f"The partition {partition.name!r} has no data for {taxa}."
+            sparse[partition.name] = _named(alignment, np.flatnonzero(absent))
+    if empty:
+        yield f"Empty partitions, for which nothing is fitted: {listing(empty)}. They hold only missing data."
+    if sparse:
+        name, taxa = next(iter(sparse.items()))
+        others = f", and {len(sparse) - 1:,} other partition(s) lack taxa too" * (len(sparse) > 1)
+        yield f"The partition {name!r} has no data for {taxa}{others}."
+
+
+def _dna_as_protein(alignment: Alignment, partitions: Sequence[Charset]) -> Iterator[str]:
+    if alignment.alphabet.datatype != "protein":
+        return
+    of_dna = np.isin(alignment.alphabet.symbols, list("ACGTNRY-"))
+    suspects = []
+    for partition in partitions:
+        codes = alignment.codes[:, partition.sites]
+        if (codes != alignment.alphabet.missing).sum() >= _LEAST_TELLING and of_dna[codes].mean() > 0.99:
+            suspects.append(partition.name)
+    if suspects:
+        yield (
+            f"Read as protein, but all but wholly A, C, G and T: {listing(suspects)}. "
+            "If these partitions are DNA, say so in the partition file, as in `DNA, name = 1-300`."
+        )
 
 
 def _odd_composition(alignment: Alignment, make_up: Composition) -> Iterator[str]:
     if not make_up.counts.any():
         return
-    absent = [alignment.alphabet.states[state] for state in np.flatnonzero(make_up.frequencies == 0)]
+    absent = [alignment.alphabet.states[state] for state in np.flatnonzero(make_up.frequencies == 0).tolist()]
     if absent:
         yield f"States that never occur: {', '.join(absent)}. The data say nothing about their rates."
     if alignment.alphabet.datatype == "standard":  # a state's number means something else in each character
         return
     # Dividing the level among the sequences keeps chance alone from raising this on most alignments.
     if len(taxa := np.flatnonzero(make_up.p_values() < COMPOSITION_LEVEL / len(alignment.taxa))):
-        yield f"Composition unlike the rest, which the models do not allow for: {_named(alignment, taxa)}."
+        remedy = _COMPOSITION_REMEDIES.get(alignment.alphabet.datatype, "")
+        yield (
+            "Composition unlike the rest, which the usual models do not allow for: "
+            f"{_named(alignment, taxa)}. {remedy}"
+        )
 
 
 def _unrelated_pairs(alignment: Alignment, make_up: Composition) -> Iterator[str]:

@@ -1,8 +1,10 @@
 """An alignment compressed to its distinct columns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phylo_core.arrays import Codes, Floats, Ints
 from phylo_core.data.alignment import Alignment
@@ -22,6 +24,8 @@ class Patterns:
     alphabet: Alphabet
     site_patterns: Ints
     """The pattern of each site that was compressed, in order."""
+    profiles: Floats | None = None
+    """Each pattern's own state frequencies, for a model with site profiles."""
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -30,17 +34,33 @@ class Patterns:
     def sites(self) -> float:
         return float(self.weights.sum())
 
+    @cached_property
+    def taxa_with_data(self) -> int:
+        return int((self.codes != self.alphabet.missing).any(axis=1).sum())
 
-def compress(alignment: Alignment, sites: Ints | None = None) -> Patterns:
-    """Merge the equal columns among these sites, or among all."""
+    @cached_property
+    def shared_states(self) -> NDArray[np.uint64]:
+        """For each pattern, the set of states that every taxon allows.
+
+        If there is one, it may be constant.
+        """
+        return np.asarray(np.bitwise_and.reduce(self.alphabet.mask_array[self.codes]))
+
+
+def compress(alignment: Alignment, sites: Ints | None = None, profiles: Floats | None = None) -> Patterns:
+    """Merge the equal columns among these sites, or among all. With `profiles`, theirs must be equal too."""
     order = sorted(range(len(alignment.taxa)), key=alignment.taxa.__getitem__)
-    codes = alignment.codes if sites is None else alignment.codes[:, sites]
-    columns = np.ascontiguousarray(codes[order].T).view(np.dtype((np.void, len(order)))).ravel()
-    distinct, site_patterns = np.unique(columns, return_inverse=True)
+    codes = (alignment.codes if sites is None else alignment.codes[:, sites])[order]
+    rows = (
+        codes.T if profiles is None else np.hstack([codes.T, np.ascontiguousarray(profiles).view(np.uint8)])
+    )
+    columns = np.ascontiguousarray(rows).view(np.dtype((np.void, rows.shape[1]))).ravel()
+    _, first, site_patterns = np.unique(columns, return_index=True, return_inverse=True)
     return Patterns(
         taxa=tuple(alignment.taxa[taxon] for taxon in order),
-        codes=np.ascontiguousarray(distinct.view(np.uint8).reshape(-1, len(order)).T),
+        codes=np.ascontiguousarray(codes[:, first]),
         weights=np.bincount(site_patterns).astype(float),
         alphabet=alignment.alphabet,
         site_patterns=site_patterns,
+        profiles=None if profiles is None else profiles[first],
     )

@@ -76,7 +76,9 @@ class FittedDistance:
             shape = model.site_rates.shape.values[0]
             terms = np.expm1(-shape * np.log1p(-chain.exponents * distances[:, None] / shape))
             return chain.root[:, None] * (np.eye(len(chain.q)) + np.tensordot(terms, chain.basis, 1))
-        rates, shares = model.rate_classes
-        halves = chain.transition(distances[:, None] * rates / 2)
-        weighted = halves * (shares[:, None] * chain.root)[:, :, None]
-        return np.asarray((weighted.swapaxes(2, 3) @ halves).sum(axis=1))
+        joint = np.zeros((len(distances), *chain.q.shape))
+        for chain, rates, shares in model.processes:
+            halves = chain.transition(distances[:, None] * rates / 2)
+            weighted = halves * (shares[:, None] * chain.root)[:, :, None]
+            joint += (weighted.swapaxes(2, 3) @ halves).sum(axis=1)
+        return joint

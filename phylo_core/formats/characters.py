@@ -5,10 +5,11 @@ import string
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from phylo_core.arrays import Codes
+from phylo_core.arrays import Codes, Ints
 from phylo_core.data.alignment import Alignment
 from phylo_core.data.alphabet import DISCRETE_STATES, DNA, PROTEIN, Alphabet, Datatype
 from phylo_core.errors import InputError
@@ -19,37 +20,92 @@ from phylo_core.formats.text import Document
 _GAPS = "-?~"
 _UNKNOWN = {"dna": "NX", "protein": "X*UO", "standard": ""}
 _KINDS = {"dna": "a DNA", "protein": "a protein", "standard": "a discrete-character"}
+_FRAME_MARKS = {"dna": "!*", "protein": "!"}
+"""MACSE writes ! for a frameshift."""
 _PROTEIN_ONLY = "EFILPQJZ"
 _FIRST_SET = 128
 """While rows are bytes, each distinct set of states is one byte beyond ASCII."""
 
 
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A file's rows, checked, whose sites do not have a data type yet."""
+
+    matrix: Matrix
+    document: Document
+    letters: Codes
+    """[taxon, site]: an upper-case byte, which may stand for one of the `sets`."""
+    sets: dict[str, str]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, matrix: Matrix, document: Document) -> "Cells":
+        _check_names(matrix.rows, document)
+        letters, sets = _cells(matrix, document)
+        notes = (*document.notes, *matrix.notes, *_resolve_dots(letters, matrix, document))
+        return cls(matrix, document, letters, sets, notes)
+
+    @property
+    def sites(self) -> int:
+        return int(self.letters.shape[1])
+
+    def encode(self, datatype: Datatype | None = None, sites: Ints | None = None) -> Alignment:
+        """Turn all the sites, or these, into codes. A `datatype` overrides the file's and the content's."""
+        matrix, sets, notes = self.matrix, self.sets, list(self.notes)
+        cells = self.letters.copy() if sites is None else self.letters.take(sites, axis=1)
+        counts = _count(cells)
+        seen = Counter({char: count for char, count in counts.items() if char not in sets})
+        seen.update("".join(sets[char] for char in counts if char in sets))
+        if not (datatype := datatype or matrix.datatype):
+            datatype = _infer_datatype(seen)
+            if datatype == "dna" and _share(seen, "RYSWKMBDHV") > 0.5:
+                notes.append(
+                    "Most bases are ambiguity codes. If the data are protein, give --datatype protein."
+                )
+        alphabet = _alphabet(datatype, matrix.symbols, set(seen) - set(matrix.missing.upper()))
+        meanings = _meanings(alphabet, matrix.missing)
+        if marks := [
+            char for char in _FRAME_MARKS.get(datatype, "") if char in counts and char not in meanings
+        ]:
+            meanings |= dict.fromkeys(marks, meanings["-"])
+            notes.append(
+                f"{sum(counts[char] for char in marks):,} mark(s) of a frameshift or a stop codon "
+                f"({', '.join(marks)}) were read as missing data."
+            )
+        for char, members in sets.items():
+            if members and all(member in meanings for member in members):
+                meanings[char] = int(np.bitwise_or.reduce([meanings[member] for member in members]))
+        if unknown := counts.keys() - meanings.keys():
+            raise self._unknown_character(cells, sites, unknown, alphabet)
+        alphabet = alphabet.including(meanings[char] for char in counts)
+        table = bytes(alphabet.masks.index(meanings[chr(b)]) if chr(b) in counts else 0 for b in range(256))
+        for row in cells:
+            row[:] = np.frombuffer(row.tobytes().translate(table), np.uint8)
+        if matrix.excluded is not None:
+            cells[:, matrix.excluded if sites is None else np.isin(sites, matrix.excluded)] = alphabet.missing
+        return Alignment(
+            tuple(row.name for row in matrix.rows), cells, alphabet, self.document.name, tuple(notes)
+        )
+
+    def _unknown_character(
+        self, cells: Codes, sites: Ints | None, unknown: set[str], alphabet: Alphabet
+    ) -> InputError:
+        is_unknown = np.array([chr(byte) in unknown for byte in range(256)])
+        taxon, site = divmod(int(is_unknown[cells].argmax()), cells.shape[1])
+        char, row = chr(cells[taxon, site]), self.matrix.rows[taxon]
+        shown = "{" + self.sets[char] + "}" if char in self.sets else char
+        remedy = "correct it or write '?'"
+        if alphabet.datatype == "dna" and char in _PROTEIN_ONLY:
+            remedy += ", or give --datatype protein" if sites is None else ", or correct the partition's type"
+        return self.document.error(
+            f"{row.name!r} has {shown!r} at site {(site if sites is None else sites[site]) + 1}, which is "
+            f"not {_KINDS[alphabet.datatype]} symbol; {remedy}",
+            row.line,
+        )
+
+
 def encode(matrix: Matrix, document: Document, datatype: Datatype | None = None) -> Alignment:
-    """Check the rows and turn them into codes. A `datatype` overrides the file's and the content's."""
-    _check_names(matrix.rows, document)
-    cells, sets = _cells(matrix, document)
-    notes = [*document.notes, *matrix.notes, *_resolve_dots(cells, matrix, document)]
-    counts = _count(cells)
-    seen = Counter({char: count for char, count in counts.items() if char not in sets})
-    seen.update("".join(sets.values()))
-    if not (datatype := datatype or matrix.datatype):
-        datatype = _infer_datatype(seen)
-        if datatype == "dna" and _share(seen, "RYSWKMBDHV") > 0.5:
-            notes.append("Most bases are ambiguity codes. If the data are protein, give --datatype protein.")
-    alphabet = _alphabet(datatype, matrix.symbols, set(seen) - set(matrix.missing.upper()))
-    meanings = _meanings(alphabet, matrix.missing)
-    for char, members in sets.items():
-        if members and all(member in meanings for member in members):
-            meanings[char] = int(np.bitwise_or.reduce([meanings[member] for member in members]))
-    if unknown := counts.keys() - meanings.keys():
-        raise _unknown_character(cells, unknown, sets, matrix.rows, alphabet, document)
-    alphabet = alphabet.including(meanings[char] for char in counts)
-    table = bytes(alphabet.masks.index(meanings[chr(b)]) if chr(b) in counts else 0 for b in range(256))
-    for row in cells:
-        row[:] = np.frombuffer(row.tobytes().translate(table), np.uint8)
-    if matrix.excluded is not None:
-        cells[:, matrix.excluded] = alphabet.missing
-    return Alignment(tuple(row.name for row in matrix.rows), cells, alphabet, document.name, tuple(notes))
+    return Cells.of(matrix, document).encode(datatype)
 
 
 def _check_names(rows: Sequence[Row], document: Document) -> None:
@@ -190,25 +246,3 @@ def _meanings(alphabet: Alphabet, missing: str) -> dict[str, int]:
     if alphabet.datatype == "dna":
         meanings["U"] = meanings["T"]
     return meanings | dict.fromkeys(missing.upper(), anything)
-
-
-def _unknown_character(
-    cells: Codes,
-    unknown: set[str],
-    sets: dict[str, str],
-    rows: Sequence[Row],
-    alphabet: Alphabet,
-    document: Document,
-) -> InputError:
-    is_unknown = np.array([chr(byte) in unknown for byte in range(256)])
-    taxon, site = divmod(int(is_unknown[cells].argmax()), cells.shape[1])
-    char = chr(cells[taxon, site])
-    shown = "{" + sets[char] + "}" if char in sets else char
-    remedy = "correct it or write '?'"
-    if alphabet.datatype == "dna" and char in _PROTEIN_ONLY:
-        remedy += ", or give --datatype protein"
-    return document.error(
-        f"{rows[taxon].name!r} has {shown!r} at site {site + 1}, which is not "
-        f"{_KINDS[alphabet.datatype]} symbol; {remedy}",
-        rows[taxon].line,
-    )

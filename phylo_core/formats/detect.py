@@ -4,8 +4,8 @@ import re
 
 from phylo_core.data.alignment import Alignment
 from phylo_core.data.alphabet import Datatype
-from phylo_core.formats import clustal, mega, nexus_commands, phylip
-from phylo_core.formats.characters import encode
+from phylo_core.formats import clustal, mega, nexus_commands, phylip, pir, stockholm
+from phylo_core.formats.characters import Cells
 from phylo_core.formats.comments import skip_comments
 from phylo_core.formats.fasta import read_fasta
 from phylo_core.formats.newick import read_newick
@@ -13,12 +13,21 @@ from phylo_core.formats.nexus import read_nexus, read_nexus_trees
 from phylo_core.formats.text import Document, excerpt
 from phylo_core.trees.tree import Tree
 
-FORMATS = ("fasta", "nexus", "clustal", "mega", *phylip.LAYOUTS)
+FORMATS = ("fasta", "nexus", "clustal", "mega", "pir", "stockholm", *phylip.LAYOUTS)
 
+_READERS = {
+    "fasta": read_fasta,
+    "clustal": clustal.read_clustal,
+    "mega": mega.read_mega,
+    "pir": pir.read_pir,
+    "stockholm": stockholm.read_stockholm,
+}
 _STARTS = {
     "nexus": nexus_commands.HEADER,
     "mega": mega.HEADER,
     "clustal": clustal.HEADER,
+    "stockholm": stockholm.HEADER,
+    "pir": pir.HEADER,
     "fasta": re.compile(r"(?:\s*+[;#].*+)*+\s*+>"),
     "phylip": phylip.HEADER,
 }
@@ -26,26 +35,26 @@ _OTHERS = {
     "a tree": re.compile(r"\s*+\("),
     "a web page or XML": re.compile(r"\s*+<"),
     "FASTQ reads": re.compile(r"\s*+@"),
-    "a Stockholm file": re.compile(r"\s*+# STOCKHOLM"),
     "a GenBank record": re.compile(r"\s*+LOCUS\s"),
 }
+
+
+def read_cells(document: Document, *, format: str | None = None, datatype: Datatype | None = None) -> Cells:
+    """`datatype` only helps to find the right matrix or layout."""
+    match format or detect_format(document):
+        case "nexus":
+            matrix = read_nexus(document, datatype=datatype)
+        case name if name in _READERS:
+            matrix = _READERS[name](document)
+        case layout:
+            matrix = phylip.read_phylip(document, format=layout, datatype=datatype)
+    return Cells.of(matrix, document)
 
 
 def read_alignment(
     document: Document, *, format: str | None = None, datatype: Datatype | None = None
 ) -> Alignment:
-    match format or detect_format(document):
-        case "fasta":
-            matrix = read_fasta(document)
-        case "nexus":
-            matrix = read_nexus(document, datatype=datatype)
-        case "clustal":
-            matrix = clustal.read_clustal(document)
-        case "mega":
-            matrix = mega.read_mega(document)
-        case layout:
-            matrix = phylip.read_phylip(document, format=layout, datatype=datatype)
-    return encode(matrix, document, datatype)
+    return read_cells(document, format=format, datatype=datatype).encode(datatype)
 
 
 def read_trees(document: Document) -> list[Tree]:
@@ -64,5 +73,5 @@ def detect_format(document: Document) -> str:
     raise document.error_at(
         start,
         f"{next(kinds, f'no alignment format starts with {first_line}')}; "
-        "give an alignment in FASTA, PHYLIP, NEXUS, CLUSTAL or MEGA format",
+        "give an alignment in FASTA, PHYLIP, NEXUS, CLUSTAL, MEGA, PIR or Stockholm format",
     )

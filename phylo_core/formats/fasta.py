@@ -1,6 +1,7 @@
 """FASTA. The whole header line is the name."""
 
 import re
+from collections.abc import Iterable
 
 from phylo_core.data.alignment import Alignment
 from phylo_core.formats import names
@@ -19,6 +20,8 @@ def read_fasta(document: Document) -> Matrix:
     for number, text in enumerate(_COMMENT.sub("", before).split("\n")):
         if text.strip():
             raise document.error(f"{excerpt(text)} comes before any '>' line; name it or remove it", number)
+    if (";" in document.text or "#" in document.text) and (comment := _COMMENT.search(document.text)):
+        document.note_skipped(comment.start(), "each line that starts with ; or #, such as this one,")
     rows, line = [], before.count("\n") + 1
     for record in records:
         header, _, body = record.partition("\n")
@@ -35,9 +38,14 @@ def read_fasta(document: Document) -> Matrix:
 
 
 def write_fasta(alignment: Alignment) -> str:
+    return fasta_text(alignment.taxa, map(alignment.alphabet.spell, alignment.codes))
+
+
+def fasta_text(taxa: Iterable[str], sequences: Iterable[str]) -> str:
     lines = []
-    for taxon, codes in zip(alignment.taxa, alignment.codes, strict=True):
-        lines.append(f">{taxon}")
-        for start in range(0, alignment.sites, _LINE_WIDTH):
-            lines.append(alignment.alphabet.spell(codes[start : start + _LINE_WIDTH]))
+    for taxon, sequence in zip(taxa, sequences, strict=True):
+        lines += [
+            f">{taxon}",
+            *(sequence[at : at + _LINE_WIDTH] for at in range(0, len(sequence), _LINE_WIDTH)),
+        ]
     return "\n".join(lines) + "\n"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from phylo_core.arrays import Ints
+from phylo_core.data.alignment import Charset
 from phylo_core.data.alphabet import Datatype
 from phylo_core.errors import suggestion
 from phylo_core.formats import names
@@ -39,6 +40,10 @@ class Matrix:
     """The states of discrete characters."""
     excluded: Ints | None = None
     notes: tuple[str, ...] = ()
+    parts: tuple[Charset, ...] = ()
+    """The sites of each data type, if the file declares several."""
+    structure: str = ""
+    """A mark for each site, which says how the sites of an RNA pair."""
 
 
 def squeeze(text: str) -> str:

@@ -78,3 +78,7 @@ def _up_to_name(document: Document, offset: int, settings: dict[str, str]) -> tu
             raise document.error_at(start, f"what starts with {mark[0]!r} never ends; add the {closer!r}")
         if text[start : start + 7].lower() == "!format":
             settings |= {key.lower(): value for key, value in _SETTING.findall(text, start, offset - 1)}
+        elif re.match(r"(?i)!(?:domain|gene)\b", text[start : start + 8]):
+            document.note(
+                "The file's genes and domains were not used; to partition the sites, give --partitions."
+            )

@@ -13,6 +13,8 @@ QUOTED = r"""'[^']*+(?:''[^']*+)*+'|"[^"\n]*+\""""
 """A pattern for a quoted word. A quote inside single quotes is doubled."""
 
 _FIRST_WORD = re.compile(rf"\s*+((?:{QUOTED})(?!\S)|\S*)")
+_PLAIN = re.compile(r"[\w.|/+ -]+", re.ASCII)
+_MOST_LISTED = 50
 _IS_QUOTED = re.compile(QUOTED)
 _NEEDS_QUOTES = re.compile(r"""[\s()\[\]{}'",:;=\\]""")
 
@@ -48,6 +50,11 @@ def first_word(text: str, start: int = 0) -> tuple[str, int]:
     return unquote(found[1]), found.end()
 
 
+def _as_iqtree_writes(name: str) -> bytes:
+    """Its versions differ in which signs they turn into underscores, so all that any does are turned."""
+    return re.sub(rb"[^A-Za-z0-9.-]", b"_", name.encode(errors="replace"))
+
+
 class Matcher:
     """Finds the taxon that a name in a tree or an option stands for."""
 
@@ -56,38 +63,58 @@ class Matcher:
         self._exact = frozenset(taxa)
         self._by_key = {key(taxon): taxon for taxon in taxa}
         self._by_first_word: dict[str, list[str]] = {}
+        self._by_rewriting: dict[bytes, list[str]] = {}
         for taxon in taxa:
-            self._by_first_word.setdefault(key(taxon.partition(" ")[0]), []).append(taxon)
+            first_word = taxon.partition(" ")[0]
+            self._by_first_word.setdefault(key(first_word), []).append(taxon)
+            for form in {_as_iqtree_writes(taxon), _as_iqtree_writes(first_word)}:
+                self._by_rewriting.setdefault(form, []).append(taxon)
+        self.rewritten: dict[str, str] = {}
+        """The names that were matched only as IQ-TREE rewrites them, and their taxa."""
 
-    def match(self, names: Iterable[str], *, what: str) -> tuple[str, ...]:
-        """Return the taxon of each name. `what` tells messages where the names came from."""
-        matched: dict[str, str] = {}
+    def find(self, name: str, *, what: str) -> str | None:
+        """Return the taxon of a name, if there is one. `what` tells messages where the name came from."""
+        if name in self._exact:
+            return name
+        if (wanted := key(name)) in self._by_key:
+            return self._by_key[wanted]
+        if not (candidates := self._by_first_word.get(wanted, [])):
+            candidates = self._by_rewriting.get(_as_iqtree_writes(name), []) if _PLAIN.fullmatch(name) else []
+            if len(candidates) == 1:
+                self.rewritten[name] = candidates[0]
+        if len(candidates) > 1:
+            raise InputError(f"{what}: {name!r} could be {listing(candidates)}; write the whole name")
+        return candidates[0] if candidates else None
+
+    def match(self, names: Iterable[str], *, what: str, remedy: str = "") -> tuple[str, ...]:
+        """Return the taxon of each name. The error for those that have none ends with `remedy`."""
+        matched, unknown = dict[str, str](), []
         for name in names:
-            taxon = name if name in self._exact else self._respelled(name, what)
+            if (taxon := self.find(name, what=what)) is None:
+                unknown.append(name)
+                continue
             if taxon in matched:
                 twice = f"{name!r} is there twice"
                 both = f"{matched[taxon]!r} and {name!r} both stand for {taxon!r}"
                 raise InputError(f"{what}: {twice if matched[taxon] == name else both}; name each taxon once")
             matched[taxon] = name
+        if unknown:
+            spare = [taxon for taxon in self._taxa if taxon not in matched]
+            raise InputError(f"{what}: {_unknown(unknown, spare)}{remedy}")
         return tuple(matched)
 
-    def _respelled(self, name: str, what: str) -> str:
-        wanted = key(name)
-        if wanted in self._by_key:
-            return self._by_key[wanted]
-        candidates = self._by_first_word.get(wanted, [])
-        if len(candidates) > 1:
-            raise InputError(f"{what}: {name!r} could be {listing(candidates)}; write the whole name")
-        if not candidates and name.isdigit():
-            raise InputError(
-                f"{what}: {name!r} is not in the alignment; write the taxon's name, not its number"
-            )
-        if not candidates:
-            raise InputError(
-                f"{what}: {name!r} is not in the alignment{suggestion(name, self._taxa)}; "
-                "use the names that `treesweep check` lists"
-            )
-        return candidates[0]
+
+def _unknown(names: list[str], spare: list[str]) -> str:
+    if names[0].isdigit():
+        verb = "are" if names[1:] else "is"
+        return f"{listing(names)} {verb} not in the alignment; write the taxon's name, not its number"
+    if len(names) == 1:
+        cause = f"{names[0]!r} is not in the alignment{suggestion(names[0], spare)}"
+    else:
+        shown = ", ".join(repr(name) + suggestion(name, spare) for name in names[:_MOST_LISTED])
+        more = f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
+        cause = f"{len(names):,} names are not in the alignment: {shown}{more}"
+    return f"{cause}; use the names that `treesweep check` lists"
 
 
 def match_taxa(names: Iterable[str], taxa: Sequence[str], *, what: str) -> tuple[str, ...]:

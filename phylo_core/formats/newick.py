@@ -10,6 +10,7 @@ import numpy as np
 from phylo_core.errors import InputError
 from phylo_core.formats import names
 from phylo_core.formats.comments import MAX_NESTING, comment_end, skip_comments
+from phylo_core.formats.labels import annotated_label, read_label
 from phylo_core.formats.text import Document, excerpt, tidy
 from phylo_core.trees.tree import ROOT, Tree
 
@@ -18,6 +19,7 @@ _COUNTS = re.compile(r"(?:[0-9]{1,15}[ \t]++)?([0-9]{1,15})\s*+(?=[(\[])")
 _TREE_NAME = re.compile(r"[^(\[\n]*+(?![^\n\[])")
 _SUPPORT = re.compile(r"\[([0-9][0-9./]*)\]")
 _PAML_MARK = re.compile(r"\s[#$] ?[0-9]+$")
+_UNKNOWN_LENGTH = re.compile(r"[-+]?(?:nan|na|inf|infinity)", re.IGNORECASE)
 _LENGTH = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 
 
@@ -44,6 +46,8 @@ def read_newick(document: Document) -> list[Tree]:
         trees.append(tree)
         name = _TREE_NAME.match(text, offset)
         offset = skip_comments(document, name.end() if name else offset)
+    if trees and "(" in text[offset:]:
+        document.note_skipped(offset, "all that follows the trees")
     if not trees:
         raise document.error("there is no tree; write one in Newick, such as ((A,B),C,D);")
     if len(trees) < declared:
@@ -158,8 +162,12 @@ class _Nodes:
             self.labels[self.current] = names.unquote(token)
 
     def comment(self, text: str) -> None:
-        if self.current is not None and self.current not in self.tips and (found := _SUPPORT.fullmatch(text)):
+        if self.current is None or self.current in self.tips:
+            return
+        if found := _SUPPORT.fullmatch(text):
             self.supports[self.current] = found[1]
+        elif text.startswith("[&") and (label := annotated_label(text)):
+            self.supports.setdefault(self.current, label)
 
     def _begin(self, token: str) -> None:
         node = len(self.parents)
@@ -181,7 +189,9 @@ class _Nodes:
     def _length(self, token: str) -> None:
         assert self.current is not None
         number = _PAML_MARK.sub("", token.rstrip()).rstrip()
-        if not _LENGTH.fullmatch(number) or math.isinf(length := float(number)):
+        if _UNKNOWN_LENGTH.fullmatch(number):  # only a command that needs the length will mind
+            length = math.nan
+        elif not _LENGTH.fullmatch(number) or math.isinf(length := float(number)):
             raise _SyntaxError(
                 f"{excerpt(token)} is not a branch length; put a number after ':', or quote the whole name"
             )
@@ -205,6 +215,9 @@ class _Nodes:
         order = [*self.tips, *(node for node in range(len(self.parents)) if node not in self.tips)]
         number = {node: place for place, node in enumerate(order)} | {ROOT: ROOT}
         labels = self.supports | self.labels
+        for node in self.supports.keys() & self.labels.keys():
+            if not read_label(self.labels[node]).supports and read_label(self.supports[node]).supports:
+                labels[node] += "/" + self.supports[node]
         return Tree.from_parents(
             taxa,
             np.array([number[self.parents[node]] for node in order], np.int32),

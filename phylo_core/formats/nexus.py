@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from phylo_core.arrays import Ints
-from phylo_core.data.alignment import describe_sites
+from phylo_core.data.alignment import Charset, describe_sites
 from phylo_core.data.alphabet import DISCRETE_STATES, Datatype
 from phylo_core.errors import InputError
 from phylo_core.formats import names
 from phylo_core.formats.characters import too_many_taxa
-from phylo_core.formats.matrix import Matrix, Row, join_blocks, squeeze, width
+from phylo_core.formats.matrix import STATE_SET, Matrix, Row, join_blocks, squeeze, width
 from phylo_core.formats.newick import read_tree
 from phylo_core.formats.nexus_commands import Command, read_commands
 from phylo_core.formats.site_sets import Definition, SiteSets
@@ -24,7 +24,16 @@ _DATATYPES: dict[str, Datatype] = {
     **dict.fromkeys(("standard", "restriction", "binary"), "standard"),
     "protein": "protein",
 }
-_UNSUPPORTED = ("transpose", "nolabels", "tokens")
+_UNSUPPORTED = ("tokens",)
+_MIXED = re.compile(r"(?i)datatype\s*+=\s*+mixed\s*+\(([^()]*+)\)")
+_NOT_FOLLOWED = {
+    "exclude": "to exclude sites",
+    "delete": "to delete taxa",
+    "weights": "to weight sites",
+    "wtset": "to weight sites",
+    "typeset": "to order characters",
+    "ctype": "to order characters",
+}
 _NOT_SPACE = re.compile(r"\S")
 _SET_END = re.compile(r"[^{}()]*+[})]")
 _EQUATE = re.compile(r"(\S)\s*=\s*(\{[^{}]*\}|\([^()]*\)|\S)")
@@ -48,8 +57,8 @@ def read_nexus(document: Document, *, datatype: Datatype | None = None) -> Matri
     notes = []
     if len(matrices) > 1:
         notes.append(f"Of the file's {len(matrices)} matrices only number {place + 1} was read.")
-    if any(command.verb in ("exclude", "delete") for command in commands):
-        notes.append("The file's commands for PAUP* or MrBayes to exclude sites or taxa were not followed.")
+    if aims := list(dict.fromkeys(_NOT_FOLLOWED[c.verb] for c in commands if c.verb in _NOT_FOLLOWED)):
+        notes.append(f"The file's commands for PAUP* or MrBayes {' and '.join(aims)} were not followed.")
     later = matrices[place + 1].block_number if place + 1 < len(matrices) else np.inf
     own = [command for command in commands if chosen.block_number <= command.block_number < later]
     excluded = _excluded(own, matrix)
@@ -82,17 +91,29 @@ def read_nexus_trees(document: Document) -> list[Tree]:
 
 def _matrix(command: Command, settings: dict[str, str], commands: Sequence[Command]) -> Matrix:
     kind = settings.get("datatype", "").lower()
-    if kind and kind not in _DATATYPES:
-        raise command.error(
-            f"datatype={kind} is not supported; give DNA, protein or standard data of one type"
-        )
+    own = [each for each in commands if each.verb == "format" and each.block_number == command.block_number]
+    mixed = _MIXED.search(own[-1].text) if own else None
+    if kind and kind not in _DATATYPES and not mixed:
+        raise command.error(f"datatype={kind} is not supported; give DNA, protein or standard data")
     for option in _UNSUPPORTED:
         if settings.get(option, "no").lower() != "no":
             raise command.error(f"the format option {option.upper()} is not supported; export without it")
     earlier = [each for each in commands if each.start < command.start]
     taxa, sites = _dimensions(earlier, command)
-    rows = _rows(command, sites, taxa, interleaved=settings.get("interleave", "no").lower() != "no")
-    if labels := [each for each in earlier if each.verb == "taxlabels"]:
+    labels = [each for each in earlier if each.verb == "taxlabels"]
+    interleaved, transposed, unlabelled = (
+        settings.get(option, "no").lower() != "no" for option in ("interleave", "transpose", "nolabels")
+    )
+    if transposed or unlabelled:
+        if not labels or interleaved:
+            raise command.error(
+                "with TRANSPOSE or NOLABELS, name the taxa in TAXLABELS and do not INTERLEAVE"
+            )
+        labelled = not unlabelled and settings.get("labels", "").lower() != "no"
+        rows = _rows_by_place(command, labels[-1], sites, transposed=transposed, labelled=labelled)
+    else:
+        rows = _rows(command, sites, taxa, interleaved=interleaved)
+    if labels:
         numbered = _numbered_taxa(labels[-1])
         rows = [replace(row, name=numbered.get(row.name, row.name)) for row in rows]
     if equates := _EQUATE.findall(settings.get("equate", "")):
@@ -111,7 +132,46 @@ def _matrix(command: Command, settings: dict[str, str], commands: Sequence[Comma
         match=settings.get("matchchar", "")[:1],
         dots_match=True,
         symbols=symbols,
+        parts=_mixed_parts(mixed[1], sites, command)
+        if mixed and rows and width(rows[0].text) == sites
+        else (),
     )
+
+
+def _mixed_parts(text: str, sites: int, command: Command) -> tuple[Charset, ...]:
+    """Read MrBayes's list, as in DNA:1-100, protein:101-200. All the sites of one type make one part."""
+    _, *words = re.split(r"([A-Za-z]\w*+)\s*+:", text)
+    found: dict[Datatype, list[Ints]] = {}
+    for kind, ranges in zip(words[::2], words[1::2], strict=True):
+        if kind.lower() not in _DATATYPES:
+            raise command.error(f"datatype={kind} is not supported; give DNA, protein or standard data")
+        own = SiteSets(sites).of(Definition(command, kind, ranges, False, False))
+        found.setdefault(_DATATYPES[kind.lower()], []).append(own)
+    parts = tuple(Charset(kind, np.sort(np.concatenate(own)), None, kind) for kind, own in found.items())
+    if not parts or not np.array_equal(
+        np.sort(np.concatenate([own.sites for own in parts])), np.arange(sites)
+    ):
+        raise command.error("datatype=mixed must give each site just one type; correct its ranges")
+    return parts
+
+
+def _rows_by_place(
+    command: Command, taxlabels: Command, sites: int, *, transposed: bool, labelled: bool
+) -> list[Row]:
+    """Read a matrix whose taxa are known only by their places in TAXLABELS."""
+    taxa = [names.unquote(word) for word in taxlabels.words()]
+    text = "".join(row.text for row in _by_length(command, len(taxa))) if labelled else squeeze(command.text)
+    cells = re.findall(rf"{STATE_SET.pattern}|.", text) if "{" in text or "(" in text else text
+    if len(cells) != len(taxa) * sites:
+        raise command.error(
+            f"the matrix has {len(cells):,} characters, not {len(taxa)} taxa times {sites} sites; "
+            "correct it or the dimensions"
+        )
+    line = command.document.text.count("\n", 0, command.start) + 1
+    rows = (
+        cells[k :: len(taxa)] if transposed else cells[k * sites : (k + 1) * sites] for k in range(len(taxa))
+    )
+    return [Row(name, "".join(row), line) for name, row in zip(taxa, rows, strict=True)]
 
 
 def _dimensions(earlier: Sequence[Command], matrix: Command) -> tuple[int | None, int]:

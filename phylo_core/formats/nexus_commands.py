@@ -9,11 +9,12 @@ from phylo_core.formats import names
 from phylo_core.formats.comments import comment_end, skip_comments
 from phylo_core.formats.text import Document
 
-HEADER = re.compile(r"\s*+(?:#nexus\b|begin\s++\w++\s*+;|charset\s)", re.IGNORECASE)
+HEADER = re.compile(r"\s*+(?:(?:[^\n>(#]*+\n\s*+)?#nexus\b|begin\s++\w++\s*+;|charset\s)", re.IGNORECASE)
 
 _MARK = re.compile(r"""[;\['"]""")
 _QUOTED = re.compile(names.QUOTED)
 _VERB = re.compile(r"\s*+(?:#nexus\b\s*+)?(\w*)", re.IGNORECASE)
+_BEGIN = re.compile(r"\bbegin\s++\w++\s*+$", re.IGNORECASE)
 _WORD = re.compile(rf"{names.QUOTED}|[=,]|[^\s=,]++")
 
 
@@ -56,6 +57,11 @@ def read_commands(document: Document) -> list[Command]:
     for start, text in _statements(document):
         found = _VERB.match(text)
         assert found  # the pattern also matches nothing
+        begin = None if block or found[1].lower() == "begin" else _BEGIN.search(text)
+        if begin or (not found[1] and text[found.end() :].strip()):
+            document.note_skipped(start + found.start(1), "text that is no command")
+        if begin:
+            found = _VERB.match(text, begin.start()) or found
         verb, rest = found[1].lower(), text[found.end() :]
         if verb == "begin":
             block, number = rest.strip().lower(), number + 1
@@ -82,7 +88,7 @@ def _statements(document: Document) -> Iterator[tuple[int, str]]:
         elif at == 0 or text[at - 1].isspace() or text[at - 1] in "(),=;:]-*":  # not the one in O'Brien
             if quoted := _QUOTED.match(text, at):
                 offset = quoted.end()
-            elif mark[0] == "'":
+            elif mark[0] == "'" and (start or not _BEGIN.search(text[at : text.find(";")])):  # or in a title
                 raise document.error_at(
                     at, "a quote opens and never closes; close it, or double a ' in a name"
                 )

@@ -1,13 +1,13 @@
 """Partitions of an alignment's sites, from NEXUS sets or a file in RAxML's style."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from phylo_core.arrays import Ints
-from phylo_core.data.alignment import Alignment, Charset, describe_sites
+from phylo_core.data.alignment import Charset, count_sites
 from phylo_core.data.alphabet import Datatype
 from phylo_core.errors import InputError, listing
 from phylo_core.formats import names, nexus_commands
@@ -15,45 +15,103 @@ from phylo_core.formats.nexus_commands import Command
 from phylo_core.formats.site_sets import Definition, SiteSets
 from phylo_core.formats.text import Document, excerpt
 
+IsModel = Callable[[str], bool]
+"""NEXUS puts a subset's name where IQ-TREE puts its model, so a model has to be known by sight."""
+
 _DATATYPES: dict[str, Datatype] = {
     **dict.fromkeys(("DNA", "DNAF", "DNAX", "RNA", "NT"), "dna"),
-    **dict.fromkeys(("AA", "PROT", "PROTEIN"), "protein"),
+    **dict.fromkeys(("AA", "PROT", "PROTEIN", "AUTO"), "protein"),
     **dict.fromkeys(("BIN", "MULTI", "MORPH", "STANDARD"), "standard"),
 }
-# NEXUS puts a subset's name where IQ-TREE puts its model, so a model has to be known by sight.
-_MODEL = re.compile(
-    r"(?:JC(?:69)?|F8[14]|K8[01]U?F?|K[23]PU?|HKY(?:85)?|TN(?:93|E)?|TRN(?:EF)?|TPM[123](?:UF?)?"
-    r"|TIM[123]?(?:EF?)?|TVM(?:EF?)?|SYM|GTR(?:20)?|RN8|UNREST|MK|ORDERED|POISSON|LG|WAG|JTT(?:DCMUT)?"
-    r"|DAYHOFF|DCMUT|VT|PMB|BLOSUM62|(?:MT|CP|RT)REV|MT(?:MAM|ART|ZOA|MET|VER|INV)|HIV[BW]|FLU)"
-    r"(?:[+{].*)?|.*\+(?:[FGIR]|ASC).*",
-    re.IGNORECASE,
+_MODELS_OF_TYPES = {"DNAX": "GTR+FO+G4", "AUTO": "auto"}
+_CODON = re.compile(r"CODON([0-9]{1,2})?", re.IGNORECASE)
+_ENTRY = re.compile(rf"(?:{names.QUOTED}|\{{(?:[^{{}}]++|\{{[^{{}}]*+\}})*+\}}|[^,])++")
+_LABELLED = re.compile(
+    rf"\s*+({names.QUOTED}|(?:\{{(?:[^{{}}]++|\{{[^{{}}]*+\}})*+\}}|[^:])*+)\s*+:(.*)", re.DOTALL
 )
-_ENTRY = re.compile(rf"(?:{names.QUOTED}|\{{[^{{}}]*+\}}|[^,])++")
-_LABELLED = re.compile(rf"\s*+({names.QUOTED}|[^:]*+)\s*+:(.*)", re.DOTALL)
 _RATE = re.compile(r"\{[^{}]*\}\s*$")
+_FILE = re.compile(rf"\s*+({names.QUOTED}|[^:]++)\s*+:(.*)", re.DOTALL)
+_TYPE = re.compile(r"\s*+([A-Za-z]\w*+)\s*+,(.*)", re.DOTALL)
 
 
-def read_partitions(document: Document, alignment: Alignment) -> list[Charset]:
-    if nexus_commands.is_nexus(document):
-        partitions, remedy = _nexus(document, alignment)
-        return _complete(partitions, alignment, document, remedy)
-    return _complete(_raxml(document, alignment), alignment, document)
+def read_partitions(document: Document, sites: int, is_model: IsModel) -> list[Charset]:
+    """Read the partitions of an alignment that has this many sites. They need not hold every site."""
+    if not nexus_commands.is_nexus(document):
+        return _checked(_raxml(document, sites), sites, document)
+    commands, types = nexus_commands.read_commands(document), {}
+    for place, command in enumerate(commands):
+        if command.verb == "charset" and (own := charset_source(command)).kind:
+            types[own.definition.name] = own.kind
+            commands[place] = replace(
+                command, text=f"{names.quote(own.definition.name)} = {own.definition.body}"
+            )
+    return nexus_partitions(document, commands, SiteSets(sites, commands), types, is_model)
 
 
-def partitions_of(ranges: Mapping[str, str], alignment: Alignment) -> list[Charset]:
+def partitions_of(ranges: Mapping[str, str], sites: int) -> list[Charset]:
     """Build partitions from a mapping of name to sites."""
-    document, sets = Document("", "the partitions"), SiteSets(alignment.sites)
+    document, sets = Document("", "the partitions"), SiteSets(sites)
     partitions = []
     for name, text in ranges.items():
         try:
             partitions.append(Charset(names.clean(str(name)), sets.parse(str(text))))
         except InputError as error:
             raise document.error(f"in {name!r}, {error}") from None
-    return _complete(partitions, alignment, document)
+    return _checked(partitions, sites, document)
 
 
-def _raxml(document: Document, alignment: Alignment) -> list[Charset]:
-    sets, partitions = SiteSets(alignment.sites), []
+class CharsetSource(NamedTuple):
+    """IQ-TREE's `charset NAME = FILE: TYPE, sites;`, in which the file and the type are optional."""
+
+    file: str
+    kind: str
+    definition: Definition
+
+
+def charset_source(command: Command) -> CharsetSource:
+    definition, file, kind = Definition.of(command), "", ""
+    body = definition.body
+    if named := _FILE.fullmatch(body):
+        file, body = names.unquote(named[1].strip()), named[2]
+    if (typed := _TYPE.fullmatch(body)) and _is_type(typed[1]):
+        kind, body = typed[1], typed[2]
+    return CharsetSource(file, kind, replace(definition, body="all" if body.strip() == "*" else body))
+
+
+def nexus_partitions(
+    document: Document,
+    commands: Sequence[Command],
+    sets: SiteSets,
+    types: Mapping[str, str],
+    is_model: IsModel,
+) -> list[Charset]:
+    """Return those of the file's charpartition, or else its charsets.
+
+    `types` are some charsets' data types.
+    """
+    scheme, remedy = _chosen_scheme(commands), ""
+    if any(command.verb in ("lset", "prset") for command in commands):
+        document.note(
+            "The models of the file's commands for MrBayes or PAUP* were not used; give them with -m."
+        )
+    if scheme is None:
+        partitions = [Charset(name, sets.charset(name)) for name in sets.names]
+        remedy = ", or list the charsets to use in a charpartition"
+    elif scheme.is_vector:
+        raise scheme.command.error("a charpartition cannot be a vector here; list the sites of each part")
+    elif scheme.command.verb == "partition":  # MrBayes: the number of parts, then each one's sites
+        parts = _ENTRY.findall(scheme.body.partition(":")[2])
+        partitions = [Charset(names.unquote(part.strip()), sets.of(scheme, part)) for part in parts]
+    else:
+        partitions = _subsets(scheme, sets, is_model)
+    for name, kind in types.items():
+        first = sets.charset(name)[:1]
+        partitions = [_labelled(own, kind) if np.isin(first, own.sites).any() else own for own in partitions]
+    return _checked(partitions, sets.sites, document, remedy)
+
+
+def _raxml(document: Document, sites: int) -> list[Charset]:
+    sets, partitions = SiteSets(sites), []
     for number, line in document.lines():
         if line.lstrip().startswith("#"):
             continue
@@ -66,38 +124,25 @@ def _raxml(document: Document, alignment: Alignment) -> list[Charset]:
             )
         name = names.unquote(name.strip())
         try:
-            sites = sets.parse(ranges.partition("#")[0].rstrip("; \t"))
-            partitions.append(Charset(name, sites, _model(model.strip(), alignment)))
+            own = Charset(name, sets.parse(ranges.partition("#")[0].rstrip("; \t")))
         except InputError as error:
             raise document.error(f"in {name!r}, {error}", number) from None
+        partitions.append(_labelled(own, model.strip()))
     return partitions
 
 
-def _model(text: str, alignment: Alignment) -> str | None:
-    """Return a model's text, or None for the name of the alignment's data type."""
-    datatype = _DATATYPES.get(text.upper())
-    if datatype not in (None, alignment.alphabet.datatype):
-        raise InputError(
-            f"the type is {text} but the alignment was read as {alignment.alphabet.datatype}; "
-            "correct it, or give --datatype"
-        )
-    return None if datatype else text or None
+def _is_type(word: str) -> bool:
+    return word.upper() in _DATATYPES or bool(_CODON.fullmatch(word))
 
 
-def _nexus(document: Document, alignment: Alignment) -> tuple[list[Charset], str]:
-    """Return the partitions, and a further remedy for an overlap."""
-    commands = nexus_commands.read_commands(document)
-    sets = SiteSets(alignment.sites, commands)
-    scheme = _chosen_scheme(commands)
-    if scheme is None:
-        partitions = [Charset(name, sites) for name, sites in sets.charsets.items()]
-        return partitions, ", or list the charsets to use in a charpartition"
-    if scheme.is_vector:
-        raise scheme.command.error("a charpartition cannot be a vector here; list the sites of each part")
-    if scheme.command.verb == "partition":  # MrBayes: the number of parts, then each one's sites
-        parts = _ENTRY.findall(scheme.body.partition(":")[2])
-        return [Charset(names.unquote(part.strip()), sets.of(scheme, part)) for part in parts], ""
-    return _subsets(scheme, sets, alignment), ""
+def _labelled(charset: Charset, label: str) -> Charset:
+    """Give a partition the data type or the model that the label names."""
+    if codon := _CODON.fullmatch(label):
+        return replace(charset, datatype="codon", genetic_code=int(codon[1]) if codon[1] else None)
+    if _is_type(label):
+        model = charset.model or _MODELS_OF_TYPES.get(label.upper())
+        return replace(charset, datatype=_DATATYPES[label.upper()], model=model)
+    return replace(charset, model=label or None)
 
 
 def _chosen_scheme(commands: Sequence[Command]) -> Definition | None:
@@ -117,6 +162,10 @@ def _entries(scheme: Definition) -> list[tuple[str, str]]:
     entries: list[tuple[str, list[str]]] = []
     for entry in _ENTRY.findall(scheme.body):
         if labelled := _LABELLED.match(entry):
+            if _RATE.search(labelled[2]):
+                scheme.command.document.note(
+                    "The partitions' rates in braces were not used: they are fitted again."
+                )
             entries.append((names.unquote(labelled[1].strip()), [_RATE.sub("", labelled[2])]))
         elif entries:
             entries[-1][1].append(entry)
@@ -125,31 +174,33 @@ def _entries(scheme: Definition) -> list[tuple[str, str]]:
     return [(label, " ".join(bodies).strip()) for label, bodies in entries]
 
 
-def _subsets(scheme: Definition, sets: SiteSets, alignment: Alignment) -> list[Charset]:
+def _subsets(scheme: Definition, sets: SiteSets, is_model: IsModel) -> list[Charset]:
     """Read a charpartition. Its labels are either all names or all models, so a mistyped model is caught."""
-    entries = _entries(scheme)
+    entries, document = _entries(scheme), scheme.command.document
     labels = [label.replace(" ", "") for label, _ in entries]
-    known = [label.upper() in _DATATYPES or _MODEL.fullmatch(label[:200]) for label in labels]
+    known = [
+        (_is_type(label) or is_model(label)) and names.key(label) != names.key(body)
+        for label, (_, body) in zip(labels, entries, strict=True)
+    ]
     of_charsets = all(sets.is_charset(word) for _, body in entries for word in body.split())
-    if not (all(known) or (of_charsets and (any(known) or len(set(labels)) < len(labels) or "" in labels))):
-        return [Charset(label or body, sets.of(scheme, body)) for label, body in entries]
-    partitions = []
-    for label, (_, body) in zip(labels, entries, strict=True):
-        sites = sets.of(scheme, body)
-        try:
-            partitions.append(Charset(names.unquote(body), sites, _model(label, alignment)))
-        except InputError as error:
-            raise scheme.command.error(f"in {body!r}, {error}") from None
-    return partitions
+    if all(known) or (of_charsets and (any(known) or len(set(labels)) < len(labels) or "" in labels)):
+        charsets = (Charset(names.unquote(body), sets.of(scheme, body)) for _, body in entries)
+        return [_labelled(charset, label) for charset, label in zip(charsets, labels, strict=True)]
+    if doubtful := [
+        own for own, body in entries if sets.is_charset(body) and own != body and not own.isdigit()
+    ]:
+        document.note(
+            f"In {document.name}, {listing(doubtful, 3)} were read as the names of partitions, since no "
+            "model is called so. If they are models, correct them or define them with --model-file."
+        )
+    return [Charset(label or body, sets.of(scheme, body)) for label, body in entries]
 
 
-def _complete(
-    partitions: list[Charset], alignment: Alignment, document: Document, remedy: str = ""
-) -> list[Charset]:
-    """Check that each site is in just one partition. Unassigned sites without data join the first."""
+def _checked(partitions: list[Charset], sites: int, document: Document, remedy: str = "") -> list[Charset]:
+    """Check that no site is in two partitions."""
     if not partitions:
         raise document.error("it defines no partitions; add charsets, or lines such as `DNA, name = 1-300`")
-    owner, seen = np.full(alignment.sites, -1), set[str]()
+    owner, seen = np.full(sites, -1), set[str]()
     for place, partition in enumerate(partitions):
         if partition.name in seen:
             raise document.error(f"two partitions are named {partition.name!r}; give each its own name")
@@ -160,22 +211,7 @@ def _complete(
         if (other := int(owners.max())) >= 0:
             raise document.error(
                 f"the partitions {partitions[other].name!r} and {partition.name!r} overlap at "
-                f"{_sites(partition.sites[owners == other])}; put each site in one partition{remedy}"
+                f"{count_sites(partition.sites[owners == other])}; put each site in one partition{remedy}"
             )
         owner[partition.sites] = place
-    spare = np.flatnonzero(owner < 0)
-    unassigned = spare[(alignment.codes[:, spare] != alignment.alphabet.missing).any(axis=0)]
-    if len(unassigned):
-        raise document.error(
-            f"{_sites(unassigned)} of the alignment's {alignment.sites} "
-            f"{'is' if len(unassigned) == 1 else 'are'} unassigned; put each site in a partition"
-        )
-    return [replace(partitions[0], sites=np.flatnonzero(owner <= 0)), *partitions[1:]]
-
-
-def _sites(sites: Ints) -> str:
-    return (
-        f"site {describe_sites(sites)}"
-        if len(sites) == 1
-        else f"{len(sites)} sites ({describe_sites(sites)})"
-    )
+    return partitions

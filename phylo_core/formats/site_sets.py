@@ -36,22 +36,39 @@ class Definition:
         return cls(command, names.unquote(found[2]), command.text[found.end() :], bool(found[1]), is_vector)
 
 
+class _EarlierError(InputError):
+    """That of a charset that is now used. It already names its place."""
+
+
 class SiteSets:
     """Turns text into sites, and remembers the named sets and labelled sites that later text may use."""
 
     def __init__(self, sites: int, commands: Sequence[Command] = ()) -> None:
-        self._sites = sites
+        self.sites = sites
         self._labels: dict[str, int] = {}
-        self._known: dict[str, Ints] = {}
-        self.charsets: dict[str, Ints] = {}
+        self._known: dict[str, Ints | InputError] = {}
+        self.names: list[str] = []
+        """Those of the charsets, in order."""
         for command in commands:
             if command.verb in ("charlabels", "charstatelabels"):
                 self._labels |= _site_labels(command)
             elif command.verb == "charset":
                 charset = Definition.of(command)
-                if _key(charset.name) in self._known:
-                    raise command.error(f"the charset {charset.name!r} is defined twice; rename one")
-                self.charsets[charset.name] = self._known[_key(charset.name)] = self.of(charset)
+                try:
+                    self.define(charset, self.of(charset))
+                except InputError as error:  # it matters only if the charset is used
+                    self.define(charset, error)
+
+    def define(self, charset: Definition, sites: Ints | InputError) -> None:
+        if self.is_charset(charset.name):
+            raise charset.command.error(f"the charset {charset.name!r} is defined twice; rename one")
+        self._known[_key(charset.name)] = sites
+        self.names.append(charset.name)
+
+    def charset(self, name: str) -> Ints:
+        if isinstance(sites := self._known[_key(name)], InputError):
+            raise _EarlierError(str(sites))
+        return sites
 
     def is_charset(self, word: str) -> bool:
         return _key(word) in self._known
@@ -61,13 +78,19 @@ class SiteSets:
         try:
             if definition.is_vector:
                 return self._vector("".join(definition.body.split()))
-            return self.parse(definition.body if body is None else body)
+            in_partition = definition.command.verb.endswith("partition")
+            return self.parse(definition.body if body is None else body, names_first=in_partition)
+        except _EarlierError:
+            raise
         except InputError as error:
             command = definition.command
             raise command.error(f"in {command.verb} {definition.name!r}, {error}") from None
 
-    def parse(self, text: str) -> Ints:
-        """Return ascending 0-based sites. An error gives the cause, and the caller adds the place."""
+    def parse(self, text: str, *, names_first: bool = False) -> Ints:
+        """Return ascending 0-based sites. An error gives the cause, and the caller adds the place.
+
+        With `names_first`, a number on its own is a charset's name if there is one of that name.
+        """
         words: list[str] = []
         for word in _WORD.findall(text.replace("–", "-")):
             whole = word[0] in "'\"" or self.is_charset(word) or _key(word) in self._labels
@@ -76,10 +99,11 @@ class SiteSets:
         pieces: list[range | Ints] = []
         while words:
             word = words.pop()
-            if self.is_charset(word) and not _NUMBER.fullmatch(word):
-                pieces.append(self._known[_key(word)])
+            is_name = not _NUMBER.fullmatch(word) or (names_first and words[-1:] != ["-"])
+            if self.is_charset(word) and is_name:
+                pieces.append(self.charset(word))
                 continue
-            first, last = (1, self._sites) if word.lower() == "all" else (self._site(word),) * 2
+            first, last = (1, self.sites) if word.lower() == "all" else (self._site(word),) * 2
             if words[-1:] == ["-"]:
                 last = self._site(_operand(words))
             stride = _operand(words) if words[-1:] in (["\\"], ["/"]) else "1"
@@ -94,22 +118,22 @@ class SiteSets:
         site = (
             int(word)
             if _NUMBER.fullmatch(word)
-            else self._sites
+            else self.sites
             if word == "."
             else self._labels.get(_key(word))
         )
         if site is None:
             raise InputError(
-                f"{excerpt(word)} is neither a site nor an earlier charset{suggestion(word, self.charsets)}; "
+                f"{excerpt(word)} is neither a site nor an earlier charset{suggestion(word, self.names)}; "
                 "write ranges as 1-300 or 1-300\\3"
             )
-        if not 1 <= site <= self._sites:
-            raise InputError(f"site {site} is outside the alignment; use sites 1 to {self._sites}")
+        if not 1 <= site <= self.sites:
+            raise InputError(f"site {site} is outside the alignment; use sites 1 to {self.sites}")
         return site
 
     def _vector(self, marks: str) -> Ints:
-        if len(marks) != self._sites or marks.strip("01"):
-            raise InputError(f"the vector is not {self._sites} zeros and ones; give one for each site")
+        if len(marks) != self.sites or marks.strip("01"):
+            raise InputError(f"the vector is not {self.sites} zeros and ones; give one for each site")
         return np.flatnonzero(np.frombuffer(marks.encode(), np.uint8) == ord("1"))
 
 

@@ -7,7 +7,7 @@ import os
 import sys
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
@@ -47,7 +47,17 @@ class Document:
 
     text: str
     name: str
-    notes: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list, compare=False)
+    """What was guessed or passed over in reading it, as sentences for the user."""
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def note_skipped(self, offset: int, what: str) -> None:
+        """Say that the text from this offset on was passed over."""
+        line, start = self.text.count("\n", 0, offset) + 1, self.text[offset : offset + 80].partition("\n")[0]
+        self.note(f"{self.name}, line {line}: {what} was skipped: {excerpt(start)}.")
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}, line {line}: {message}" if line else f"{self.name}: {message}")
@@ -87,7 +97,7 @@ def read_document(source: Source) -> Document:
     text = tidy(text)
     if not text or text.isspace():
         raise InputError(f"{name}: there is no text in it; check the step that wrote it")
-    return Document(text, name, notes)
+    return Document(text, name, list(notes))
 
 
 def tidy(text: str) -> str:

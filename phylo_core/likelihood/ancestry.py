@@ -1,13 +1,15 @@
 """The states of a tree's interior nodes: their marginal probabilities, and the most likely assignment."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
+from phylo_core.data.patterns import Patterns
 from phylo_core.likelihood.layout import chain_codes
+from phylo_core.likelihood.transitions import branch_transitions, site_transitions
 from phylo_core.models import Model
-from phylo_core.partitions import Dataset
 from phylo_core.trees.tree import Tree
 
 _TINY = 1e-300
@@ -32,31 +34,46 @@ class Ancestry:
     """Without any correction for absent constant characters, which cancels from the probabilities."""
 
 
-def reconstruct(data: Dataset, tree: Tree) -> Ancestry:
-    """Reconstruct at the tree's branch lengths, with each site's rate class summed out."""
-    blocks = []
-    for patterns, model in zip(data.patterns, data.models, strict=True):
-        chain, (renumbered, allows) = _Chain(tree, model), chain_codes(patterns.alphabet, model)
-        size = max(_BLOCK_CELLS // chain.transitions[..., 0].size, 1)
-        for start in range(0, len(patterns), size):
-            tips = allows[renumbered[patterns.codes[:, start : start + size]]]
-            marginal, lnl = chain.marginal(tips)
-            joint, score, proven = chain.joint(tips)
-            blocks.append((marginal, joint, np.exp(np.minimum(score - lnl, 0)), proven, lnl))
+def reconstruct(patterns: Patterns, model: Model, tree: Tree) -> Ancestry:
+    """Reconstruct one partition at the tree's branch lengths, with each site's class summed out."""
+    blocks, (renumbered, allows) = [], chain_codes(patterns.alphabet, model)
+    for own, transitions in _transitions(patterns, model, tree):
+        chain, tips = _Chain(tree, transitions), allows[renumbered[patterns.codes[:, own]]]
+        marginal, lnl = chain.marginal(tips)
+        joint, score, proven = chain.joint(tips)
+        blocks.append((marginal, joint, np.exp(np.minimum(score - lnl, 0)), proven, lnl))
     marginals, joints, *others = zip(*blocks, strict=True)
     return Ancestry(np.hstack(marginals), np.hstack(joints), *map(np.concatenate, others))
+
+
+def _transitions(patterns: Patterns, model: Model, tree: Tree) -> Iterator[tuple[slice, Floats]]:
+    """Yield blocks of patterns, and their P[node, class, from, to].
+
+    The root hangs from a parent whose state has no effect, and its P includes each class's share.
+    """
+    lengths, (rates, shares) = np.nan_to_num(tree.lengths)[:, None], model.rate_classes
+    if model.has_site_profiles and patterns.profiles is not None:
+        for place, profile in enumerate(patterns.profiles):
+            moves = site_transitions(model, profile, lengths * rates)
+            moves[tree.root] = shares[:, None, None] * profile
+            yield slice(place, place + 1), moves
+        return
+    if model.composition:
+        moves = branch_transitions(model, tree.parents, lengths[:, 0], rates)
+        moves[tree.root] *= shares[:, None, None]
+    else:
+        moves = np.hstack([own.chain.transition(lengths * own.rates) for own in model.processes])
+        moves[tree.root] = np.vstack([own.shares[:, None, None] * own.chain.root for own in model.processes])
+    size = max(_BLOCK_CELLS // moves[..., 0].size, 1)
+    yield from ((slice(start, start + size), moves) for start in range(0, len(patterns), size))
 
 
 class _Chain:
     """A model on a tree. Partial results are logarithms [node, class, pattern, state]."""
 
-    def __init__(self, tree: Tree, model: Model) -> None:
-        rates, shares = model.rate_classes
+    def __init__(self, tree: Tree, transitions: Floats) -> None:
         self.tips, self.root, self.parents = len(tree.taxa), tree.root, tree.parents.tolist()
-        self.transitions = model.chain.transition(np.nan_to_num(tree.lengths)[:, None] * rates)
-        # The root hangs from a parent whose state has no effect.
-        self.transitions[self.root] = shares[:, None, None] * model.chain.root
-        self.log_transitions = _log(self.transitions)
+        self.transitions, self.log_transitions = transitions, _log(transitions)
 
     def marginal(self, tips: Floats) -> tuple[Floats, Floats]:
         """Return the probabilities [interior node, pattern, state] and the patterns' log-likelihoods."""
@@ -82,10 +99,7 @@ class _Chain:
         below, count = self._from_tips(tips), tips.shape[1]
         best = np.zeros(below.shape)
         for node in range(self.tips, self.root + 1):
-            for state in range(below.shape[3]):
-                best[node, :, :, state] = (self.log_transitions[node, :, state, None] + below[node]).max(
-                    axis=2
-                )
+            best[node] = (self.log_transitions[node, :, None] + below[node, :, :, None]).max(axis=3)
             if node != self.root:
                 below[self.parents[node]] += best[node]
         states = np.zeros((self.root + 1 - self.tips, count), np.int64)

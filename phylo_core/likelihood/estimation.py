@@ -12,13 +12,14 @@ import numpy as np
 
 from phylo_core.arrays import Floats
 from phylo_core.likelihood import kernel
-from phylo_core.likelihood.gradients import Gradient, add_gradients, gradient, pattern_spans
+from phylo_core.likelihood.any_model import gradient
+from phylo_core.likelihood.gradients import Gradient, add_gradients, pattern_spans
 from phylo_core.likelihood.layout import LONGEST, length_bounds
 from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.likelihood.newton import learned, newton_step, term_part
 from phylo_core.models import Models
-from phylo_core.models.parameters import Coordinates
-from phylo_core.models.starts import drawn_in, other_starts, released, without_invariant_sites
+from phylo_core.models.parameters import Coordinates, held
+from phylo_core.models.starts import drawn_in, other_starts, released, simpler
 from phylo_core.partitions import Dataset
 from phylo_core.trees.batch import TreeBatch
 
@@ -79,9 +80,8 @@ def estimate(data: Dataset, tree: TreeBatch, options: FitOptions | None = None) 
 def fit_steps(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
     """Climb from each start, and return the best."""
     models, first, given = data.models, data.models, tree
-    # A special case is fitted first, so that the whole model can never end below it.
-    if options.restarts and (simpler := tuple(map(without_invariant_sites, models))) != models:
-        nested = yield from _climb(data.with_models(simpler), tree, options)
+    if options.restarts and (simple := tuple(map(simpler, models))) != models:
+        nested = yield from _climb(data.with_models(simple), tree, options)
         first, tree = tuple(map(released, models, nested.models)), nested.tree
     best = yield from _climb(data.with_models(first), tree, options)
     # A model that starts far off can drive the lengths to saturation, where nothing has a slope.
@@ -98,7 +98,8 @@ def fit_steps(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
 
 
 def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
-    if options.fixed_lengths or (tree.parents >= 0).sum() <= _MOST_JOINT_BRANCHES:
+    joint_only = any(model != model.for_kernel() for model in data.models)
+    if options.fixed_lengths or joint_only or (tree.parents >= 0).sum() <= _MOST_JOINT_BRANCHES:
         return (yield from _JointFit(data, tree, options).climb())
     fit = Estimate(data.models, tree, -np.inf)
     while True:
@@ -164,17 +165,19 @@ class _JointFit:
         self, data: Dataset, tree: TreeBatch, options: FitOptions, *, scale_only: bool = False
     ) -> None:
         self._options, self._lengths = options, _Lengths(tree, data.sites, options, scale_only=scale_only)
-        self._coordinates, self._shared = (
-            [Coordinates(model) for model in data.models],
-            len(self._lengths.start),
-        )
+        # Where fewer than two taxa have data, nothing can be fitted.
+        telling = np.array([patterns.taxa_with_data > 1 for patterns in data.patterns])
+        models = [model if own else held(model) for model, own in zip(data.models, telling, strict=True)]
+        self._coordinates, self._shared = list(map(Coordinates, models)), len(self._lengths.start)
         edges = accumulate((len(own.start) for own in self._coordinates), initial=self._shared)
         self._places = [slice(*pair) for pair in pairwise(edges)]
-        self._site_shares = np.array([patterns.sites for patterns in data.patterns]) / data.sites
+        sites = np.array([patterns.sites for patterns in data.patterns])[telling]
+        self._site_shares = sites / sites.sum()
         # If every partition's rate is free, only their products with the lengths are determined. The rates
         # are then made to average 1 over the sites. A rate is the last of its partition's coordinates.
-        all_free = all(model.partition_rate.free for model in data.models)
-        self._rates = np.array([own.stop - 1 for own in self._places if all_free], int)
+        all_free = all(models[k].partition_rate.free for k in np.flatnonzero(telling))
+        self._rated = np.flatnonzero(telling & all_free)
+        self._rates = np.array([self._places[k].stop - 1 for k in self._rated], int)
 
     def climb(self) -> Fit:
         """It ends only when fresh information, too, finds nothing to gain."""
@@ -257,12 +260,11 @@ class _JointFit:
         """Return the slopes, less the Lagrange term that holds the mean rate at 1 under fixed lengths."""
         if not (self._options.fixed_lengths and len(self._rates)):
             return at.slopes
-        pulls = (
-            sum(own[-1] for own in multiplier_of.slopes)
-            * self._site_shares
-            * np.exp(at.variables[self._rates])
-        )
-        return [np.append(own[:-1], own[-1] - pull) for own, pull in zip(at.slopes, pulls, strict=True)]
+        multiplier = sum(multiplier_of.slopes[k][-1] for k in self._rated)
+        slopes, pulls = list(at.slopes), multiplier * self._site_shares * np.exp(at.variables[self._rates])
+        for k, pull in zip(self._rated, pulls, strict=True):
+            slopes[k] = np.append(slopes[k][:-1], slopes[k][-1] - pull)
+        return slopes
 
     def _learn(self, informations: list[Floats], at: _Point, moved: _Point) -> list[Floats]:
         step = moved.variables - at.variables

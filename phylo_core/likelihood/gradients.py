@@ -14,7 +14,7 @@ import numpy as np
 from phylo_core.arrays import Floats, Ints
 from phylo_core.data.patterns import Patterns
 from phylo_core.likelihood import kernel
-from phylo_core.likelihood.layout import PATTERN_STEP, kernel_partition, length_bounds
+from phylo_core.likelihood.layout import PATTERN_STEP, partition_engine
 from phylo_core.models import Model
 from phylo_core.models.parameters import Coordinates
 from phylo_core.trees.batch import TreeBatch
@@ -47,19 +47,20 @@ def add_gradients(parts: Sequence[Gradient]) -> Gradient:
 
 def pattern_spans(patterns: Patterns, model: Model) -> list[range]:
     """Cut a partition into spans that workers can share. They depend on the data and the model alone."""
-    classes = sum(len(process.rates) for process in model.processes)
+    if model.site_rates.correlated:
+        return [range(len(patterns))]
+    classes = model.class_values()[0].size
     work = len(patterns.taxa) * max(len(model.chain.q) / 4, 1) ** 2 * classes
     size = PATTERN_STEP * int(np.clip(_SPAN_WORK / work / PATTERN_STEP, 4, 64))
     return [range(first, min(first + size, len(patterns))) for first in range(0, len(patterns), size)]
 
 
-def gradient(patterns: Patterns, model: Model, tree: TreeBatch, span: range, information: bool) -> Gradient:
-    """Return the gradient of one tree over a span of the patterns."""
+def kernel_gradient(
+    patterns: Patterns, model: Model, tree: TreeBatch, span: range, information: bool
+) -> Gradient:
+    """Return the gradient of one tree over a span of the patterns, whose sites are taken as independent."""
     module, coordinates = kernel.load(kernel.chosen_path()), Coordinates(model)
-    tips = [module.Lineage(taxon, [], []) for taxon in range(len(patterns.taxa))]
-    engine = module.Engine(
-        [kernel_partition(module, patterns, model, span)], tips, length_bounds(module, patterns.sites)
-    )
+    engine = partition_engine(module, patterns, model, span)
     nodes, lnl, slope, curvature, squares, triangle, transitions = engine.model_derivatives(
         tree.parents, tree.lengths, coordinates.moves_matrices
     )

@@ -1,5 +1,6 @@
 """Patterns and models in the form that the kernel takes."""
 
+import threading
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -11,6 +12,7 @@ from phylo_core.arrays import Codes, Floats, Ints
 from phylo_core.data.alphabet import Alphabet
 from phylo_core.data.patterns import Patterns
 from phylo_core.models import Model
+from phylo_core.models.chains import symmetric_eigensystems
 
 LONGEST = 10.0
 PATTERN_STEP = 128
@@ -25,6 +27,9 @@ class KernelPatterns:
 
 
 _laid_out: WeakKeyDictionary[Patterns, dict[object, KernelPatterns]] = WeakKeyDictionary()
+_diagonalised: WeakKeyDictionary[Patterns, dict[object, Any]] = WeakKeyDictionary()
+_building = threading.Lock()
+_PROFILES_AT_ONCE = 2048
 
 
 def shortest_length(sites: float) -> float:
@@ -36,18 +41,50 @@ def length_bounds(module: ModuleType, sites: float) -> Any:
     return module.Bounds(shortest_length(sites), LONGEST, min(1 / sites, 0.01))
 
 
-def kernel_partition(module: ModuleType, patterns: Patterns, model: Model, span: range | None = None) -> Any:
-    """Return the patterns, or those at these of the kernel's places, under the model."""
+def kernel_partition(
+    module: ModuleType, patterns: Patterns, model: Model, span: range | None = None, only: int | None = None
+) -> Any:
+    """Return the patterns, or a span of the kernel's places, under the model or `only` one component."""
     components = [
         module.Component(
             *map(np.ascontiguousarray, (c.q, c.root, c.exponents, c.powers, c.basis, rates, shares))
         )
-        for c, rates, shares in model.processes
+        for c, rates, shares in (model.processes if only is None else [model.processes[only]])
     ]
-    span = span or range(len(patterns))
-    return module.Partition(
-        kernel_patterns(module, patterns, model).characters, components, None, span.start, len(span)
-    )
+    span, laid_out = span or range(len(patterns)), kernel_patterns(module, patterns, model)
+    matrices = _site_matrices(module, patterns, model, laid_out.order) if model.has_site_profiles else None
+    return module.Partition(laid_out.characters, components, matrices, span.start, len(span))
+
+
+def partition_engine(
+    module: ModuleType, patterns: Patterns, model: Model, span: range | None = None, only: int | None = None
+) -> Any:
+    """Return an engine for one partition, whose trees have the taxa as their tips."""
+    tips = [module.Lineage(taxon, [], []) for taxon in range(len(patterns.taxa))]
+    partition = kernel_partition(module, patterns, model, span, only)
+    return module.Engine([partition], tips, length_bounds(module, patterns.sites))
+
+
+def exchangeabilities(model: Model) -> Floats:
+    """Return the symmetric matrix of a reversible model, with zeros on its diagonal."""
+    return np.asarray(model.chain.q * (1 - np.eye(len(model.chain.q))) / model.chain.root)
+
+
+def _site_matrices(module: ModuleType, patterns: Patterns, model: Model, order: Ints) -> Any:
+    """Diagonalise each pattern's own matrix, once for all models that share their exchangeabilities."""
+    assert patterns.profiles is not None
+    with _building:
+        known, key = _diagonalised.setdefault(patterns, {}), (module, model.matrix)
+        if key not in known:
+            exchange = exchangeabilities(model)
+            matrices = module.SiteMatrices(exchange, len(patterns))
+            for first in range(0, len(patterns), _PROFILES_AT_ONCE):
+                profiles = patterns.profiles[order[first : first + _PROFILES_AT_ONCE]]
+                values, vectors = symmetric_eigensystems(exchange, profiles)
+                matrices.set(first, profiles, values, np.ascontiguousarray(vectors))
+            known.clear()
+            known[key] = matrices
+        return known[key]
 
 
 def kernel_patterns(module: ModuleType, patterns: Patterns, model: Model) -> KernelPatterns:
@@ -69,8 +106,11 @@ def kernel_patterns(module: ModuleType, patterns: Patterns, model: Model) -> Ker
 
 
 def chain_codes(alphabet: Alphabet, model: Model) -> tuple[Codes, Floats]:
-    """Renumber the alphabet's codes for a chain that may have more states, and say what each allows."""
+    """Renumber the alphabet's codes for a chain that may have other states, and say what each allows."""
     allows, size = alphabet.indicators(), len(model.chain.q)
+    if lumps := model.family.lumps:
+        sets = np.minimum(allows[len(lumps) :] @ np.eye(size)[list(lumps)], 1)
+        return np.array([*lumps, *range(size, size + len(sets))], np.uint8), np.vstack([np.eye(size), sets])
     states, first, codes = allows.shape[1], model.chain.first, np.arange(len(allows))
     wider = np.zeros((len(allows), size))
     wider[:, first : first + states] = allows

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
+from phylo_core.data.patterns import Patterns
 from phylo_core.likelihood import kernel
-from phylo_core.likelihood.layout import kernel_partition, kernel_patterns, length_bounds
-from phylo_core.models import Models
+from phylo_core.likelihood.layout import kernel_partition, kernel_patterns, length_bounds, partition_engine
+from phylo_core.models import Model, Models
 from phylo_core.partitions import Dataset
 from phylo_core.scoring import NO_CUTOFF, VERY_TIGHT, Cutoff, Leads, Placements, Tolerance
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
@@ -18,7 +19,15 @@ from phylo_core.trees.lineages import Lineages
 
 def can_place(models: Models, *, clock: bool) -> bool:
     """Say whether `Likelihood.place` applies. It needs reversible models with free branch lengths."""
-    return not clock and not any(model.variable_only or model.family.rooted for model in models)
+    return not clock and not any(model.variable_only or model.rooted or model.own_lengths for model in models)
+
+
+def partition_lnl(patterns: Patterns, model: Model, tree: TreeBatch, only: int | None = None) -> Floats:
+    """Return each pattern's log-likelihood on one tree, or the part of it that `only` one component gives."""
+    module, out = kernel.load(kernel.chosen_path()), np.empty((1, len(patterns)))
+    order = kernel_patterns(module, patterns, model).order
+    partition_engine(module, patterns, model, only=only).pattern_lnl(tree.parents, tree.lengths, order, out)
+    return np.asarray(out[0])
 
 
 class Likelihood:

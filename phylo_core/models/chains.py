@@ -89,6 +89,22 @@ def reversible(q: Floats, frequencies: Floats) -> Chain:
     )
 
 
+def symmetric_eigensystems(exchangeabilities: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
+    """Diagonalise a reversible matrix, made symmetric and scaled to rate 1, for each row of frequencies."""
+    q = scaled_generators(exchangeabilities * frequencies[..., None, :], frequencies)[0]
+    roots = np.sqrt(frequencies)
+    values, vectors = np.linalg.eigh(q * roots[..., None] / roots[..., None, :])
+    return np.minimum(values, 0), vectors
+
+
+def reversible_transitions(exchangeabilities: Floats, frequencies: Floats, times: Floats) -> Floats:
+    """Return P[..., from, to] for matrices that each have their own frequencies and their own time."""
+    values, vectors = symmetric_eigensystems(exchangeabilities, frequencies)
+    roots = np.sqrt(frequencies)[..., None]
+    moves = (vectors / roots * np.expm1(values * times[..., None])[..., None, :]) @ (vectors * roots).mT
+    return np.maximum(np.eye(frequencies.shape[-1]) + moves, 0)
+
+
 def non_reversible(q: Floats, stationary: Floats) -> Chain:
     """Return a chain of four states, whose eigenvalues must be real.
 

@@ -1,88 +1,18 @@
 """The named families of models. A new family needs one entry in `FAMILIES` and nothing else."""
 
-import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
-from importlib.resources import files
-from typing import Literal
 
 import numpy as np
 
 from phylo_core.arrays import Floats
-from phylo_core.data.alphabet import Datatype
-from phylo_core.errors import InputError
-from phylo_core.models import chains
-from phylo_core.models.chains import Chain
-
-DefaultFrequencies = Literal["counted", "equal", "published", "none"]
+from phylo_core.models.codons import CODON_MODELS, codon_family
+from phylo_core.models.family import Family, FrequencySource, from_triangle
+from phylo_core.models.published import MATRICES, published
+from phylo_core.models.stems import STEM_FAMILIES
 
 _TRANSITIONS = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 0, 0], [0, 1, 0, 0]], bool)
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    name: str
-    datatype: Datatype
-    rates: Callable[[Floats, Floats], Floats]
-    """Gives the rates [..., from, to], in any unit, from parameters [..., k] and frequencies [..., state]."""
-    size: int = 0
-    """How many parameters it has."""
-    start: Callable[[Floats], Floats] = lambda frequencies: np.empty(0)
-    """Where a fit of the parameters begins, given the observed frequencies."""
-    frequencies: DefaultFrequencies = "equal"
-    published_frequencies: Callable[[], Floats] | None = None
-    relative: bool = False
-    """Whether the parameters are relative to a last rate, which the user may then write too."""
-    rooted: bool = False
-    clock: bool = False
-    """Set for the ordered chains, which have no rates to scale."""
-    any_root: bool = False
-
-    def generators(self, values: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
-        """Return Q and its stationary frequencies, for one set of values or for several as rows."""
-        rates = self.rates(values, frequencies)
-        return chains.scaled_generators(rates, None if self.frequencies == "none" else frequencies)
-
-    def chain(self, values: Floats, frequencies: Floats, *, conditioned: bool = False) -> Chain:
-        """`conditioned` says that constant characters were left out of the data."""
-        if self.clock:
-            return chains.ordered(len(frequencies), any_root=self.any_root, open_ended=conditioned)
-        return (chains.non_reversible if self.rooted else chains.reversible)(
-            *self.generators(values, frequencies)
-        )
-
-
-def read_paml_matrix(text: str, name: str) -> tuple[Floats, Floats]:
-    """Return the 190 exchangeabilities, as the rows of the upper triangle, and the 20 frequencies."""
-    numbers = []
-    for word in text.split()[:210]:
-        try:
-            numbers.append(float(word))
-        except ValueError:
-            break
-    if len(numbers) < 210 or not all(0 <= number < math.inf for number in numbers):
-        raise InputError(
-            f"{name}: a matrix in PAML's layout starts with 190 rates and 20 frequencies, none negative, "
-            f"and this one has {sum(0 <= number < math.inf for number in numbers)} such numbers"
-        )
-    matrix = np.zeros((20, 20))
-    matrix[np.tril_indices(20, -1)] = numbers[:190]
-    return matrix.T[np.triu_indices(20, 1)], np.array(numbers[190:])
-
-
-@cache
-def _published(name: str) -> tuple[Floats, Floats]:
-    return read_paml_matrix((files(__package__) / "matrices" / f"{name}.dat").read_text(), name)
-
-
-def _from_triangle(upper: Floats, frequencies: Floats) -> Floats:
-    """Return the rates of a reversible chain, given the upper triangle of its exchangeabilities."""
-    states = frequencies.shape[-1]
-    exchange = np.zeros((*frequencies.shape, states))
-    exchange[..., ~np.tri(states, dtype=bool)] = upper
-    return np.asarray((exchange + exchange.swapaxes(-1, -2)) * frequencies[..., None, :])
 
 
 def _and_one(values: Floats) -> Floats:
@@ -90,14 +20,14 @@ def _and_one(values: Floats) -> Floats:
 
 
 def _equal(values: Floats, frequencies: Floats) -> Floats:
-    return _from_triangle(np.ones(1), frequencies)
+    return from_triangle(np.ones(1), frequencies)
 
 
 def _f84(values: Floats, frequencies: Floats) -> Floats:
     """Tateno et al. (1994), equation A3, whose one parameter is delta / beta."""
     purines = frequencies[..., :1] + frequencies[..., 2:3]
     excess = np.eye(6)[1] / purines + np.eye(6)[4] / (1 - purines)
-    return _from_triangle(1 + values * excess, frequencies)
+    return from_triangle(1 + values * excess, frequencies)
 
 
 def _rn8(values: Floats, frequencies: Floats) -> Floats:
@@ -111,14 +41,14 @@ def _rn8_start(frequencies: Floats) -> Floats:
     return start
 
 
-def by_code(code: str, name: str = "", frequencies: DefaultFrequencies = "counted") -> Family:
+def by_code(code: str, name: str = "", frequencies: FrequencySource = "counted") -> Family:
     """Return the DNA family in which those of AC, AG, AT, CG, CT and GT with one digit share a rate."""
     free = [digit for digit in dict.fromkeys(code) if digit != code[5]]
     places = [[*free, code[5]].index(digit) for digit in code]
     start = np.array([4.0 if digit in code[1] + code[4] else 1.0 for digit in free])
 
     def rates(values: Floats, frequencies: Floats) -> Floats:
-        return _from_triangle(_and_one(values)[..., places], frequencies)
+        return from_triangle(_and_one(values)[..., places], frequencies)
 
     return Family(
         name or code, "dna", rates, len(free), lambda _: start, frequencies, relative=len(free) == 5
@@ -129,15 +59,26 @@ def _empirical(name: str) -> Family:
     return Family(
         name,
         "protein",
-        lambda values, frequencies: _from_triangle(_published(name)[0], frequencies),
+        lambda values, frequencies: from_triangle(published(name).classes[0].exchangeabilities, frequencies),
         frequencies="published",
-        published_frequencies=lambda: _published(name)[1],
+        published_frequencies=lambda: published(name).classes[0].frequencies,
     )
 
 
+def _discrete_gtr(states: int) -> Family:
+    size = states * (states - 1) // 2 - 1
+    return Family(
+        f"GTR{states}", "standard", _general, size, lambda _: np.ones(size), "fitted", relative=True
+    )
+
+
+def _general(values: Floats, frequencies: Floats) -> Floats:
+    return from_triangle(_and_one(values), frequencies)
+
+
 def _lg_start(frequencies: Floats) -> Floats:
-    start: Floats = _published("LG")[0][:-1] / _published("LG")[0][-1]
-    return start
+    rates = published("LG").classes[0].exchangeabilities
+    return np.asarray(rates[:-1] / rates[-1])
 
 
 # The code, and the names with equal and with counted frequencies.
@@ -162,19 +103,22 @@ FAMILIES = (
     Family("F84", "dna", _f84, 1, lambda _: np.array([2.0]), "counted"),
     Family("RN8", "dna", _rn8, 7, _rn8_start, "none", relative=True, rooted=True),
     Family("Poisson", "protein", _equal),
-    *map(_empirical, ("LG", "WAG", "JTT", "Dayhoff", "mtREV")),
+    *map(_empirical, MATRICES),
     Family(
         "GTR20",
         "protein",
-        lambda values, frequencies: _from_triangle(_and_one(values), frequencies),
+        _general,
         189,
         _lg_start,
         "counted",
         relative=True,
     ),
     Family("Mk", "standard", _equal),
+    *map(_discrete_gtr, range(2, 11)),
     _IRREVERSIBLE,
     replace(_IRREVERSIBLE, name="IRRSUM", any_root=True),
+    *(codon_family(name, 1) for name in CODON_MODELS),
+    *STEM_FAMILIES,
 )
 
 ALIASES = {
@@ -201,6 +145,16 @@ ALIASES = {
     "TVMef": "TVMe",
     "REV": "GTR",
     "mtREV24": "mtREV",
+    "TN93ef": "TNe",
+    "TIM1uf": "TIM",
+    "TIM2uf": "TIM2",
+    "TIM3uf": "TIM3",
+    "JTT-DCMut": "JTTDCMut",
+    "PROTGTR": "GTR20",
+    "JC2": "Mk",
+    "GY94": "GY",
+    "MG94": "MG",
+    "S7D": "TC98",
 }
 
 _BY_NAME = {family.name.lower(): family for family in FAMILIES}
@@ -208,6 +162,7 @@ _BY_NAME |= {alias.lower(): _BY_NAME[name.lower()] for alias, name in ALIASES.it
 
 
 @cache
-def family_named(name: str) -> Family:
+def family_named(name: str, genetic_code: int = 1) -> Family:
     """Return the family of this name, alias or six-digit code. Raises KeyError if there is none."""
-    return by_code(name) if re.fullmatch(r"[0-5]{6}", name) else _BY_NAME[name.lower()]
+    family = by_code(name) if re.fullmatch(r"[0-5]{6}", name) else _BY_NAME[name.lower()]
+    return codon_family(family.name, genetic_code) if family.datatype == "codon" else family

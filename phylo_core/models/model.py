@@ -1,18 +1,19 @@
 """One partition's model, as data: its parameters at full precision, and which of them are free."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from phylo_core.arrays import Floats
+from phylo_core.arrays import Floats, Ints
 from phylo_core.models.chains import Chain
-from phylo_core.models.families import Family, family_named
+from phylo_core.models.families import family_named
+from phylo_core.models.family import Family, FrequencySource
+from phylo_core.trees.tree import ROOT
 
-FrequencySource = Literal["counted", "given", "fitted", "equal", "published", "none"]
-""""none" is for a family whose other parameters imply its frequencies."""
+Weights = Literal["published", "given", "fitted"]
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,11 @@ class Matrix:
     """The family's own parameters."""
     frequencies: Parameter
     frequency_source: FrequencySource
+    genetic_code: int = 1
 
     @property
     def family(self) -> Family:
-        return family_named(self.name)
+        return family_named(self.name, self.genetic_code)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,38 @@ class Component:
 
 
 @dataclass(frozen=True)
+class Mixture:
+    """How a model's several components belong together."""
+
+    name: str
+    """Empty if it is written out, as in MIX{JC,HKY}."""
+    of_profiles: bool
+    """Whether the components differ only in their frequencies."""
+    weights: Weights
+    paired: bool = False
+    """Whether the k-th component has only the k-th class of rates, whose share is then its weight."""
+    has_extra_class: bool = False
+    """Whether a term such as +F added a last class to the named profiles."""
+
+
+@dataclass(frozen=True)
+class Composition:
+    """Base frequencies that differ between branches (Yang & Roberts 1995)."""
+
+    name: Literal["N1", "N2"]
+    frequencies: Parameter
+    """Four for each tip.
+
+    Then, under N1, for all interior branches and for the root; under N2, for each node.
+    """
+
+    def sets(self, parents: Ints) -> Ints:
+        """Return which frequencies the branch above each node has, and the root."""
+        nodes, tips = np.arange(len(parents)), len(self.frequencies.values) // 4 - 2
+        return nodes if self.name == "N2" else np.minimum(nodes, tips) + (parents == ROOT)
+
+
+@dataclass(frozen=True)
 class SiteRates:
     """How the rate varies over sites: by a gamma distribution or free classes, and by invariable sites."""
 
@@ -68,6 +102,14 @@ class SiteRates:
     """Each class's weight and rate, in turn."""
     invariant: Parameter = field(default_factory=Parameter)
     """The share of invariable sites."""
+    autocorrelation: Parameter = field(default_factory=Parameter)
+    """Between the normal deviates of neighbouring sites' rates (Yang 1995)."""
+    patches: Parameter = field(default_factory=Parameter)
+    """The chance of keeping the neighbour's class without a new draw (Felsenstein & Churchill 1996)."""
+
+    @property
+    def correlated(self) -> bool:
+        return bool(self.autocorrelation or self.patches)
 
     def distribution(self) -> tuple[Floats, Floats]:
         """Return each class's rate and its share of the sites. The mean rate is 1."""
@@ -98,6 +140,10 @@ class Model:
     """Multiplies the branch lengths, where several partitions share them."""
     variable_only: bool = False
     """Whether constant characters were left out of the data (+ASC)."""
+    mixture: Mixture | None = None
+    composition: Composition | None = None
+    own_lengths: bool = False
+    """Whether its partition's branch lengths are unlinked from the others'."""
 
     @classmethod
     def of(cls, matrix: Matrix, site_rates: SiteRates | None = None) -> "Model":
@@ -125,11 +171,45 @@ class Model:
     @cached_property
     def processes(self) -> tuple[Process, ...]:
         """The model as the kernel takes it."""
-        return (Process(self.chain, *self.rate_classes),)
+        pairs = zip(self.components, *self.class_values(), strict=True)
+        return tuple(Process(_chain(own.matrix, self.variable_only), *classes) for own, *classes in pairs)
 
     def class_values(self) -> tuple[Floats, Floats]:
-        """Return the rate and the share of every class of every process, without building any matrix."""
-        return self.rate_classes
+        """Return the rates and the shares [component, class], without building any matrix."""
+        rates, shares = self.rate_classes
+        if not self.mixture:
+            return rates[None], shares[None]
+        weights, own = np.array([(each.weight, each.rate) for each in self.components]).T
+        if self.mixture.paired:  # the invariable sites, if there are any, are shared out
+            count = len(self.components)
+            weights = shares[:count] / shares[:count].sum()
+            columns = np.column_stack([np.arange(count), np.full(count, count)])[:, : 1 + len(rates) - count]
+            shares = np.column_stack([shares[:count], np.outer(weights, shares[count:])])
+            rates = rates[columns] * own[:, None]
+        else:
+            shares, rates = np.outer(weights / weights.sum(), shares), np.outer(own, rates)
+        return rates * (self.partition_rate.values or (1,))[0] / (rates * shares).sum(), shares
+
+    @property
+    def has_site_profiles(self) -> bool:
+        return self.matrix.frequency_source == "sites"
+
+    @property
+    def rooted(self) -> bool:
+        """Whether the likelihood depends on where the root is."""
+        return self.family.rooted or self.composition is not None
+
+    def with_matrix(self, matrix: Matrix) -> "Model":
+        """Return the model with this one matrix in place of its components."""
+        return replace(self, components=(Component(1.0, matrix),), mixture=None)
+
+    def for_kernel(self) -> "Model":
+        """Return the special case in which sites are independent and all branches have one composition."""
+        rates = replace(self.site_rates, autocorrelation=Parameter(), patches=Parameter())
+        model = replace(self, site_rates=rates, composition=None)
+        return (
+            model.with_matrix(replace(self.matrix, frequency_source="counted")) if self.composition else model
+        )
 
 
 Models = tuple[Model, ...]
@@ -139,8 +219,7 @@ Models = tuple[Model, ...]
 # Most matrices stay as they are while a fit moves the rates.
 @lru_cache(maxsize=512)
 def _chain(matrix: Matrix, conditioned: bool) -> Chain:
-    frequencies = matrix.frequencies.array
-    return matrix.family.chain(matrix.rates.array, frequencies / frequencies.sum(), conditioned=conditioned)
+    return matrix.family.chain(matrix.rates.array, matrix.frequencies.array, conditioned=conditioned)
 
 
 @lru_cache(maxsize=512)

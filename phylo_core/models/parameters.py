@@ -1,18 +1,19 @@
 """A model's free parameters as coordinates in a box, which is how an optimiser wants them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from phylo_core.arrays import Floats, Ints
-from phylo_core.models.model import Matrix, Model, Parameter, SiteRates
+from phylo_core.models.model import Component, Composition, Matrix, Model, Parameter, SiteRates
 
 LEAST_INVARIANT = 1e-9
 """The share of invariable sites stays above zero in a fit, so that the class is there to have a slope."""
 _NUDGE = 1e-5
-_Owner = TypeVar("_Owner", Model, Matrix, SiteRates)
+_Owner = TypeVar("_Owner", Matrix, SiteRates, Composition)
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,38 @@ def _to_free_rates(ratios: Floats) -> Floats:
     return np.column_stack([weights, rates / (weights @ rates)]).ravel()
 
 
+def _from_branch_frequencies(values: Floats) -> Floats:
+    return np.concatenate([_log_ratios(own) for own in values.reshape(-1, 4)])
+
+
+def _from_chance(chance: Floats) -> Floats:
+    return -np.log1p(-chance)
+
+
+def _to_chance(point: Floats) -> Floats:
+    return -np.expm1(-point)
+
+
 _SCALES = {
     "rates": _Scale("A substitution rate", _log, np.exp, np.log(1e-5), np.log(1e5)),
     "frequencies": _Scale("A state frequency", _log_ratios, _shares, -12, 12),
-    "invariant": _Scale(
-        "The share of invariable sites", lambda p: -np.log1p(-p), lambda x: -np.expm1(-x), LEAST_INVARIANT, 7
+    "composition": _Scale(
+        "A branch's base frequency",
+        _from_branch_frequencies,
+        lambda x: _shares(x.reshape(-1, 3)).ravel(),
+        -12,
+        12,
     ),
+    "weights": _Scale("A mixture's weight", _log, lambda x: np.exp(x) / np.exp(x).sum(), -16, 3),
+    "invariant": _Scale("The share of invariable sites", _from_chance, _to_chance, LEAST_INVARIANT, 7),
     "shape": _Scale("The gamma shape", _log, np.exp, np.log(0.02), np.log(1e4)),
     "free_rates": _Scale("A rate class's weight or rate", _from_free_rates, _to_free_rates, -14, 14),
+    "autocorrelation": _Scale("The correlation of rates", np.arctanh, np.tanh, -3, 3),
+    "patches": _Scale("The length of patches", _from_chance, _to_chance, 0, 7),
     "partition_rate": _Scale("The relative rate", _log, np.exp, np.log(1e-4), np.log(1e3)),
 }
-_OF_MATRIX = ("rates", "frequencies")
+OF_MATRIX = ("rates", "frequencies")
+OF_SITE_RATES = ("invariant", "shape", "free_rates", "autocorrelation", "patches")
 
 
 class MatrixSlopes(NamedTuple):
@@ -70,25 +92,59 @@ class MatrixSlopes(NamedTuple):
     root: Floats
 
 
+def _key(model: Model, name: str, component: int) -> str:
+    """Name a parameter of a component's matrix. Profiles share their rates with the first."""
+    shared = name == "rates" and model.mixture and model.mixture.of_profiles
+    return f"{name}:{component}" if component and not shared else name
+
+
+def _group(key: str) -> str:
+    return key.partition(":")[0]
+
+
 def free_parameters(model: Model) -> dict[str, Parameter]:
-    """Return the parameters that are to be fitted, by name."""
-    owners = {"rates": model.matrix, "frequencies": model.matrix, "partition_rate": model}
-    found = {name: getattr(owners.get(name, model.site_rates), name) for name in _SCALES}
+    """Return the parameters that are to be fitted, by name. A later component's end in its number."""
+    found = {
+        _key(model, name, k): getattr(own.matrix, name)
+        for k, own in enumerate(model.components)
+        for name in OF_MATRIX
+    }
+    if model.composition:
+        found["composition"] = model.composition.frequencies
+    if model.mixture and model.mixture.weights == "fitted":
+        found["weights"] = Parameter.of((own.weight for own in model.components), free=True)
+    found |= {name: getattr(model.site_rates, name) for name in OF_SITE_RATES}
+    found["partition_rate"] = model.partition_rate
     return {name: parameter for name, parameter in found.items() if parameter.free}
 
 
-def with_values(model: Model, values: Mapping[str, Floats]) -> Model:
-    """Return the model with new values for some of its free parameters."""
+def with_values(model: Model, values: Mapping[str, Floats], *, free: bool = True) -> Model:
+    """Return the model with new values for some of its free parameters, which may stay `free`."""
+    new = {key: Parameter(tuple(own.tolist()), free) for key, own in values.items()}
 
-    def changed(owner: _Owner, *names: str) -> _Owner:
-        own: dict[str, Any] = {
-            name: Parameter(tuple(values[name].tolist()), free=True) for name in names if name in values
-        }
+    def changed(owner: _Owner, keys: Mapping[str, str]) -> _Owner:
+        own: dict[str, Any] = {name: new[key] for name, key in keys.items() if key in new}
         return replace(owner, **own) if own else owner
 
-    component = replace(model.components[0], matrix=changed(model.matrix, *_OF_MATRIX))
-    site_rates = changed(model.site_rates, "invariant", "shape", "free_rates")
-    return replace(changed(model, "partition_rate"), components=(component,), site_rates=site_rates)
+    weights = new["weights"].values if "weights" in new else [own.weight for own in model.components]
+    components = tuple(
+        Component(weight, changed(own.matrix, {name: _key(model, name, k) for name in OF_MATRIX}), own.rate)
+        for k, (own, weight) in enumerate(zip(model.components, weights, strict=True))
+    )
+    mixture = model.mixture
+    return replace(
+        model,
+        components=components,
+        site_rates=changed(model.site_rates, {name: name for name in OF_SITE_RATES}),
+        partition_rate=new.get("partition_rate", model.partition_rate),
+        composition=model.composition and changed(model.composition, {"frequencies": "composition"}),
+        mixture=replace(mixture, weights="given") if mixture and "weights" in new and not free else mixture,
+    )
+
+
+def held(model: Model) -> Model:
+    """Return the model with nothing left to fit."""
+    return with_values(model, {key: own.array for key, own in free_parameters(model).items()}, free=False)
 
 
 class Coordinates:
@@ -96,20 +152,28 @@ class Coordinates:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        parts = {name: _SCALES[name].forward(own.array) for name, own in free_parameters(model).items()}
-        self.groups = np.array([group for group, part in parts.items() for _ in part], str)
-        self._places = {group: np.flatnonzero(self.groups == group) for group in parts}
-        self.low = np.array([_SCALES[group].low for group in self.groups], float)
-        self.high = np.array([_SCALES[group].high for group in self.groups], float)
-        self._own = np.concatenate([np.empty(0), *parts.values()])
-        self.start = np.clip(self._own, self.low, self.high)
+        parts = {key: _SCALES[_group(key)].forward(own.array) for key, own in free_parameters(model).items()}
+        self.groups = np.array([_group(key) for key, part in parts.items() for _ in part], str)
+        edges = pairwise(accumulate(map(len, parts.values()), initial=0))
+        self._places = {key: np.arange(*pair) for key, pair in zip(parts, edges, strict=True)}
+        self.low = np.array([_SCALES[group].low for group in self.groups.tolist()], float)
+        self.high = np.array([_SCALES[group].high for group in self.groups.tolist()], float)
+        self.point = np.concatenate([np.empty(0), *parts.values()])
+        """The model's own, which `start` clips to the box."""
+        self.start = np.minimum(np.maximum(self.point, self.low), self.high)
 
     @property
     def moves_matrices(self) -> bool:
-        return any(name in self._places for name in _OF_MATRIX)
+        return any(_group(key) in OF_MATRIX for key in self._places)
 
     def model(self, point: Floats) -> Model:
-        return with_values(self._model, {g: _SCALES[g].back(point[own]) for g, own in self._places.items()})
+        values = {key: _SCALES[_group(key)].back(point[own]) for key, own in self._places.items()}
+        return with_values(self._model, values)
+
+    def nudged(self, place: int) -> tuple[Model, Model, float]:
+        """Return the models a little above and below on one coordinate, and the distance between them."""
+        nudge = _NUDGE * (np.arange(len(self.point)) == place)
+        return self.model(self.point + nudge), self.model(self.point - nudge), 2 * _NUDGE
 
     def at_bounds(self) -> list[str]:
         """Name the groups that have a value at, or all but at, the end of its range."""
@@ -122,36 +186,46 @@ class Coordinates:
 
         No data are involved, so differences give these to ten digits at almost no cost.
         """
-        rates, shares = self._model.class_values()
-        slopes = np.zeros((len(self.start), len(rates), 2))
+        model = self._model
+        rates, shares = model.class_values()
+        slopes = np.zeros((len(self.start), *rates.shape, 2))
         for group, places in self._places.items():
             if group == "partition_rate":
-                slopes[places, :, 1] = 1
-            for place in () if group in (*_OF_MATRIX, "partition_rate") else places:
+                slopes[places, ..., 1] = 1
+            elif group == "weights":
+                weights, work = shares.sum(axis=1), (rates * shares).sum(axis=1)
+                slopes[places, ..., 0] = (np.eye(len(weights)) - weights[:, None])[..., None]
+                slopes[places, ..., 1] = (weights - work / work.sum())[:, None, None]
+            for place in places if group in OF_SITE_RATES else ():
                 # The share of invariable sites may be too small to be nudged down by the usual amount.
-                nudge = min(_NUDGE, self._own[place] / 2) if group == "invariant" else _NUDGE
-                nudged = (self._own[places] + sign * nudge * (places == place) for sign in (1, -1))
-                up, down = (
-                    with_values(self._model, {group: _SCALES[group].back(x)}).class_values() for x in nudged
+                nudge = min(_NUDGE, self.point[place] / 2) if group == "invariant" else _NUDGE
+                nudged = (self.point[places] + sign * nudge * (places == place) for sign in (1, -1))
+                values: Iterator[dict[str, Any]] = (
+                    {group: Parameter.of(_SCALES[group].back(x))} for x in nudged
                 )
-                slopes[place, :, 0] = (up[1] - down[1]) / (2 * nudge * shares)
-                slopes[place, :, 1] = (up[0] - down[0]) / (2 * nudge * np.maximum(rates, 1e-300))
-        return slopes.reshape(len(self.start), 2 * len(rates))
+                up, down = (
+                    replace(model, site_rates=replace(model.site_rates, **own)).class_values()
+                    for own in values
+                )
+                slopes[place, ..., 0] = (up[1] - down[1]) / (2 * nudge * shares)
+                slopes[place, ..., 1] = (up[0] - down[0]) / (2 * nudge * np.maximum(rates, 1e-300))
+        return slopes.reshape(len(self.start), 2 * rates.size)
 
-    def matrix_slopes(self, process: int) -> MatrixSlopes:
-        """Return those of the matrix of one of the model's processes."""
-        matrix = self._model.matrix
-        own = {name: self._places[name] for name in _OF_MATRIX if name in self._places}
+    def matrix_slopes(self, component: int) -> MatrixSlopes:
+        """Return those of the matrix of one of the model's components."""
+        matrix = self._model.components[component].matrix
+        keys = {name: _key(self._model, name, component) for name in OF_MATRIX}
+        own = {name: self._places[key] for name, key in keys.items() if key in self._places}
         places = np.concatenate([np.arange(0), *own.values()])
-        nudges = _NUDGE * np.eye(len(self._own))[places]
-        points = self._own + np.concatenate([nudges, -nudges])
+        nudges = _NUDGE * (places[:, None] == np.arange(len(self.point)))
+        points = self.point + np.concatenate([nudges, -nudges])
         rates, frequencies = (
             _SCALES[name].back(points[:, own[name]])
             if name in own
-            else np.tile(getattr(matrix, name).array, (len(points), 1))
-            for name in _OF_MATRIX
+            else np.repeat(getattr(matrix, name).array[None], len(points), axis=0)
+            for name in OF_MATRIX
         )
-        q, root = matrix.family.generators(rates, frequencies / frequencies.sum(axis=1, keepdims=True))
+        q, root = matrix.family.generators(rates, frequencies)
         return MatrixSlopes(
             places, *((both[: len(places)] - both[len(places) :]) / (2 * _NUDGE) for both in (q, root))
         )
@@ -159,5 +233,11 @@ class Coordinates:
 
 def count_parameters(model: Model) -> int:
     """Count what is estimated from the data, counted frequencies included."""
-    counted = len(model.matrix.frequencies.values) - 1 if model.matrix.frequency_source == "counted" else 0
-    return len(Coordinates(model).start) + counted
+    counted = sum(
+        {"counted": len(own.matrix.frequencies.values) - 1, "F1X4": 3, "F3X4": 9}.get(
+            own.matrix.frequency_source, 0
+        )
+        for own in model.components
+    )
+    # The weights have a coordinate each, but sum to 1.
+    return len(Coordinates(model).start) - ("weights" in free_parameters(model)) + counted

@@ -8,19 +8,30 @@ from phylo_core.models.model import Model, Parameter, gamma_rates
 from phylo_core.models.parameters import LEAST_INVARIANT, Coordinates, free_parameters, with_values
 
 
-def without_invariant_sites(model: Model) -> Model:
-    """Return the special case of +I with +G or +R that has no invariable sites, or else the model."""
-    if not (model.site_rates.invariant.free and model.site_rates.classes > 1):
-        return model
-    return replace(model, site_rates=replace(model.site_rates, invariant=Parameter()))
+def simpler(model: Model) -> Model:
+    """Return a model whose fit is a good start for this one's, or else the model itself.
+
+    It is a special case, so the whole can never end below it, or else one matrix in place of many profiles.
+    """
+    if model != model.for_kernel():
+        return model.for_kernel()
+    if model.mixture and model.mixture.of_profiles:
+        mean = sum(own.weight * own.matrix.frequencies.array for own in model.components)
+        return model.with_matrix(
+            replace(model.matrix, frequencies=Parameter.of(np.asarray(mean)), frequency_source="given")
+        )
+    if model.site_rates.invariant.free and model.site_rates.classes > 1:
+        return replace(model, site_rates=replace(model.site_rates, invariant=Parameter()))
+    return model
 
 
-def released(model: Model, special_case: Model) -> Model:
-    """Return the model at the point where it is its fitted special case."""
-    if without_invariant_sites(model) == model:
-        return special_case
-    none = Parameter((LEAST_INVARIANT,), free=True)
-    return replace(special_case, site_rates=replace(special_case.site_rates, invariant=none))
+def released(model: Model, fitted: Model) -> Model:
+    """Return the model with the values that the fit of its simpler one found."""
+    free = free_parameters(model)
+    values = {key: own.array for key, own in free_parameters(fitted).items() if key in free}
+    if "invariant" in free and "invariant" not in values:
+        values["invariant"] = np.array([LEAST_INVARIANT])
+    return with_values(model, values)
 
 
 def drawn_in(model: Model) -> list[Model]:
@@ -30,7 +41,8 @@ def drawn_in(model: Model) -> list[Model]:
     not come back for another.
     """
     own = Coordinates(model)
-    point = np.where(own.groups == "invariant", own.start, np.clip(own.start, -3, 5))
+    extreme_is_usual = np.isin(own.groups, ("invariant", "weights", "composition")) | (len(own.start) > 100)
+    point = np.where(extreme_is_usual, own.start, np.clip(own.start, -3, 5))
     point = np.where(own.groups == "shape", np.minimum(point, 2.5), point)
     return [own.model(point)] if (np.abs(point - own.start) > 0.5).any() else []
 

@@ -1,6 +1,6 @@
 """How the sites of an alignment fall into patterns and partitions: all that the tests need to know of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -21,6 +21,8 @@ class Sites:
     bounds: tuple[int, ...]
     partition_names: tuple[str, ...]
     site_patterns: Ints
+    in_blocks: int = 0
+    """If the columns are blocks of correlated sites: how many sites there are in all."""
 
     @classmethod
     def of(cls, patterns: Dataset) -> "Sites":
@@ -34,6 +36,19 @@ class Sites:
     def slices(self) -> list[slice]:
         """The patterns of each partition."""
         return [slice(start, stop) for start, stop in pairwise(self.bounds)]
+
+    @property
+    def alignment_sites(self) -> int:
+        return self.in_blocks or round(self.count)
+
+    def by_genes(self, names: Sequence[str], gene_of_site: Ints) -> tuple["Sites", Ints]:
+        """Return the sites with these genes as their partitions, and the former pattern of each new one."""
+        keys = gene_of_site * len(self.weights) + self.site_patterns
+        distinct, site_patterns, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        genes, patterns = np.divmod(distinct, len(self.weights))
+        present, firsts = np.unique(genes, return_index=True)
+        bounds, own = (*firsts.tolist(), len(distinct)), tuple(names[gene] for gene in present)
+        return Sites(counts.astype(float), bounds, own, site_patterns), patterns
 
     def only(self, patterns: slice) -> "Sites":
         """Return these patterns as one partition."""

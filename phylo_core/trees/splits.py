@@ -26,19 +26,33 @@ def shared_splits(trees: Iterable[Tree], among: frozenset[int], *, rooted: bool)
     return among
 
 
+def split_among(split: int, among: int, *, rooted: bool) -> int:
+    """Return what is left of a split among some of the taxa, in one form, or 0 if that says nothing."""
+    side = split & among
+    side = side ^ among if not rooted and side & among & -among else side
+    return side if 1 < side.bit_count() < among.bit_count() - (not rooted) else 0
+
+
+def splits_among(tree: Tree, among: int, *, rooted: bool) -> frozenset[int]:
+    return frozenset(split_among(own, among, rooted=rooted) for own in tree.splits(rooted=rooted)) - {0}
+
+
 def split_wins(
-    trees: Sequence[Tree], groups: Ints, wins: Ints, splits: Sequence[int], *, rooted: bool
+    trees: Sequence[Tree], groups: Ints, wins: Ints, splits: Sequence[int], among: int, *, rooted: bool
 ) -> Ints:
-    """Return `[scale, split]` from `wins[scale, group]`. Twins support only the splits that they share."""
+    """Return `[scale, split]` from `wins[scale, group]`, for splits `among` these taxa.
+
+    Twins support only the splits that they share.
+    """
     order = np.argsort(groups, kind="stable")
     starts = np.searchsorted(groups[order], np.arange(wins.shape[1] + 1))
-    column = {split: place for place, split in enumerate(splits)}
-    totals, wanted = np.zeros((len(wins), len(splits)), np.int64), frozenset(splits)
+    totals = np.zeros((len(wins), len(splits)), np.int64)
     for group in np.flatnonzero(wins.any(axis=0)):
-        twins = (trees[row] for row in order[starts[group] : starts[group + 1]])
-        totals[:, [column[split] for split in shared_splits(twins, wanted, rooted=rooted)]] += wins[
-            :, [group]
-        ]
+        twins = (
+            splits_among(trees[row], among, rooted=rooted) for row in order[starts[group] : starts[group + 1]]
+        )
+        shared = frozenset.intersection(*twins)
+        totals[:, [split in shared for split in splits]] += wins[:, [group]]
     return totals
 
 

@@ -101,6 +101,13 @@ class Tree:
             below[parent] |= below[node]
         return below
 
+    def depths(self) -> list[float]:
+        """Return each node's distance from the root. A negative length counts as 0."""
+        parents, lengths, found = self.parents.tolist(), self.lengths.tolist(), [0.0] * len(self.parents)
+        for node in reversed(range(self.root)):
+            found[node] = found[parents[node]] + max(lengths[node], 0)
+        return found
+
     def splits(self, *, rooted: bool = False) -> frozenset[int]:
         """Return the interior branches: as clades if rooted, else as the side that lacks taxon 0."""
         count = len(self.taxa)
@@ -144,6 +151,15 @@ class Tree:
         if node == self.root and len(neighbours := self.children()[node]) == 2 and len(self.taxa) > 2:
             node = neighbours[1]
         return self.rerooted(node)
+
+    def restricted(self, tips: int) -> "Tree":
+        """Return the tree on just this set of its taxa. Branches that are merged add their lengths."""
+        clades, own = self.clades(), members(tips)
+        nodes = [*own, *(node for node in range(len(self.taxa), len(clades)) if clades[node] & tips)]
+        number = {node: place for place, node in enumerate(nodes)} | {ROOT: ROOT}
+        parents = np.array([number[parent] for parent in self.parents[nodes].tolist()], np.int32)
+        labels = [self.labels[node] for node in nodes] if self.labels else ()
+        return Tree.from_parents(tuple(self.taxa[tip] for tip in own), parents, self.lengths[nodes], labels)
 
     def with_lengths(self, lengths: Floats) -> "Tree":
         return replace(self, lengths=lengths)

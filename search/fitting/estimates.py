@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from phylo_core.likelihood.any_model import gradient
 from phylo_core.likelihood.estimation import Estimate, FitOptions, Request, estimate, fit_steps
-from phylo_core.likelihood.gradients import Gradient, add_gradients, gradient, pattern_spans
+from phylo_core.likelihood.gradients import Gradient, add_gradients, pattern_spans
 from phylo_core.models import Model, Models
 from phylo_core.partitions import Dataset
 from phylo_core.trees.batch import TreeBatch

@@ -71,6 +71,8 @@ def reported_tolerance(problem: Problem) -> Tolerance:
 
 def reported_starts(problem: Problem) -> int:
     """Return how many starts a tree gets whose score is reported. With 0 it goes on from its own lengths."""
+    if problem.data.unlinked:  # each partition has its own starts
+        return 0
     return 8 if problem.rugged else 3 if problem.work_per_tree <= _CHEAP else 0
 
 
@@ -86,7 +88,13 @@ def sample_size(problem: Problem) -> int:
 
 def probed(problem: Problem, label: str, trees: ScoredTrees) -> Problem:
     """Find out whether other starts lift any of these fitted trees to a higher maximum."""
-    if problem.costs or problem.fixed_lengths or problem.rugged is not None or not trees:
+    if (
+        problem.costs
+        or problem.fixed_lengths
+        or problem.data.unlinked
+        or problem.rugged is not None
+        or not trees
+    ):
         return problem
     again = fit_trees(problem, label, trees.batch, LOOSE, starts=6 if len(trees) > 8 else 2)
     noise = 2 * SAME_MAXIMUM + 4e-7 * np.abs(again.scores).clip(max=1e12)

@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phylo_core.arrays import Floats
+from phylo_core.errors import listing
+from phylo_core.likelihood.any_model import column_lnl
 from phylo_core.likelihood.estimation import Estimate, FitOptions
+from phylo_core.likelihood.unlinked import UnlinkedLikelihood, mean_lengths
 from phylo_core.models.parameters import Coordinates, free_parameters
 from phylo_core.partitions import Dataset
 from phylo_core.scoring import MEDIUM
@@ -16,7 +19,7 @@ from search.fitting.estimates import ModelFitting, run_fits
 from search.fitting.lengths import fit_trees
 from search.problem import Problem
 from search.tasks import Task
-from search.workers import LikelihoodCriterion, WorkerData
+from search.workers import WorkerData
 
 _LABEL = "Fitting the model"
 
@@ -62,15 +65,39 @@ def refit_model(problem: Problem, tree: TreeBatch) -> tuple[Problem, TreeBatch |
     return replace(problem, lineages=lineages), tree.with_lengths(lengths)
 
 
-def fit_models(problem: Problem, label: str, batch: TreeBatch, *, restarts: bool = False) -> list[Estimate]:
+def fit_models(
+    problem: Problem,
+    label: str,
+    batch: TreeBatch,
+    *,
+    restarts: bool = False,
+    tolerance: float = FitOptions.tolerance,
+) -> list[Estimate]:
     """Fit the free parameters anew on each tree."""
-    options = FitOptions(problem.clock, problem.fixed_lengths, restarts)
-    fits = [ModelFitting(problem.data.models, batch[[row]], options) for row in range(len(batch))]
-    return run_fits(problem, label, fits, "trees")
+    options, models = (
+        FitOptions(problem.clock, problem.fixed_lengths, restarts, tolerance),
+        problem.data.models,
+    )
+    trees = [batch[[row]] for row in range(len(batch))]
+    if not problem.data.unlinked:
+        return run_fits(problem, label, [ModelFitting(models, tree, options) for tree in trees], "trees")
+    wanted = [ModelFitting((model,), tree, options, k) for tree in trees for k, model in enumerate(models)]
+    fits = run_fits(problem, label, wanted, "partitions")
+    return [
+        Estimate(
+            tuple(fit.models[0] for fit in own),
+            mean_lengths(problem.data, [fit.tree for fit in own]),
+            sum(fit.lnl for fit in own),
+        )
+        for own in (fits[first : first + len(models)] for first in range(0, len(fits), len(models)))
+    ]
 
 
 def own_pattern_values(problem: Problem, estimates: Sequence[Estimate]) -> Floats:
-    """Gather the log-likelihoods [tree, pattern], each tree under its own models."""
+    """Gather the log-likelihoods [tree, pattern], each tree under its own models.
+
+    A partition whose rates are correlated has a value for each site, in place of each pattern.
+    """
     return problem.run(
         "Gathering site log-likelihoods", OwnPatternValues(), tuple(estimates), journaled=False
     )
@@ -81,9 +108,12 @@ class OwnPatternValues(Task[WorkerData, tuple[Estimate, ...], Floats]):
     name = "own-pattern-values"
 
     def run(self, data: WorkerData, items: tuple[Estimate, ...]) -> Floats:
-        return self.merge(
-            [LikelihoodCriterion(fit.models).scorer(data.dataset).pattern_lnl(fit.tree) for fit in items]
-        )
+        return np.array([self._values(data.dataset.with_models(fit.models), fit.tree) for fit in items])
+
+    def _values(self, data: Dataset, tree: TreeBatch) -> Floats:
+        if data.unlinked:
+            return np.asarray(UnlinkedLikelihood(data).pattern_lnl(tree)[0])
+        return np.concatenate([column_lnl(own.patterns, own.model, tree) for own in data.partitions])
 
     def merge(self, results: Sequence[Floats]) -> Floats:
         return np.concatenate(results)
@@ -96,7 +126,7 @@ def estimates_at_bounds(data: Dataset) -> list[str]:
         for words in Coordinates(partition.model).at_bounds():
             places.setdefault(words, []).append(partition.name)
     return [
-        f"{words} is at the end of its range{' in ' + ', '.join(where) if len(data.partitions) > 1 else ''}, "
+        f"{words} is at the end of its range{f' in {listing(where, 3)}' * (len(data.partitions) > 1)}, "
         "so the data do not determine it or a simpler model fits as well."
         for words, where in places.items()
     ]

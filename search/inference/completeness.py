@@ -25,6 +25,8 @@ def is_cut_short(findings: Findings, z: float, largest_se: float, *, by_rivals: 
     """
     if len(findings.ids) >= candidates_count(findings):
         return False
+    if findings.limit == "simpler-model":
+        return True
     if by_rivals and findings.reach is not None and findings.reach >= z:
         return False
     if by_rivals and findings.limit in ("max-keep", "max-families", "checks"):

@@ -23,6 +23,8 @@ class Questions:
         masks = []
         for clade in self.clades:
             tips = {taxa.index(name) for name in match_taxa(clade, taxa, what="--clade")}
+            if len(tips) < 2:
+                raise InputError(f"--clade {clade[0]!r}: name two or more different taxa, as in A,B,C")
             if len(tips) == len(taxa):
                 raise InputError("--clade names every taxon, so every tree has it; name fewer")
             masks.append(sum(1 << tip for tip in tips))

@@ -19,7 +19,9 @@ def split_supports(
     """A split that all the kept trees have counts as tested only if the set is complete."""
     trees, rooted, best = findings.kept.trees, findings.rooted, findings.kept.trees[0]
     nodes = {split: node for node, split in splits.node_splits(best, rooted=rooted).items()}
-    wins = splits.split_wins(trees, groups, resampled.wins, list(nodes), rooted=rooted)
+    among = findings.telling_taxa  # a taxon without data could go anywhere, and would void every split
+    telling = {split: splits.split_among(split, among, rooted=rooted) for split in nodes}
+    wins = splits.split_wins(trees, groups, resampled.wins, list(telling.values()), among, rooted=rooted)
     p_au, clades = au_from_wins(wins, replicates, resampled.scales), best.clades()
     if not rooted:
         clades = [min(clade, clade ^ clades[-1], key=int.bit_count) for clade in clades]
@@ -28,7 +30,7 @@ def split_supports(
     found = []
     for (split, node), won, p in zip(nodes.items(), wins[FULL_SCALE].tolist(), p_au.tolist(), strict=True):
         taxa = tuple(best.taxa[tip] for tip in members(clades[node]))
-        if split in forced or split in unopposed:
+        if split in forced or split in unopposed or not telling[split]:
             found.append(Support(node, taxa, math.nan, math.nan, "forced" if split in forced else "untested"))
         else:
             found.append(Support(node, taxa, won / replicates, p))

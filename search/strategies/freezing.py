@@ -9,15 +9,18 @@ from phylo_core.trees.lineages import Lineages
 from search.problem import Problem
 from search.space.topologies import Space
 
+_MOST_BYTES = 1e9
+
 
 def frozen(problem: Problem, space: Space) -> tuple[Problem, Space]:
     """Freeze the fixed clades as they are in the reference tree, and return the space of trees on them.
 
-    Under a clock their lengths depend on the heights outside them, so they stay as they are.
+    Under a clock their lengths depend on the heights outside them, so they stay as they are. So they do if
+    the partitions have their own lengths, or if a mixture has too many classes to keep them all.
     """
     if problem.reference is None or problem.clock or problem.costs or space.size == 1:
         return problem, space
-    if len(space.lineages) == space.taxa:
+    if len(space.lineages) == space.taxa or problem.data.unlinked or _bytes(problem, space) > _MOST_BYTES:
         return problem, space
     (tree,) = problem.reference.trees(problem.taxa, rooted=problem.rooted)
     lineages = Lineages.of(tree, space.lineages)
@@ -25,6 +28,15 @@ def frozen(problem: Problem, space: Space) -> tuple[Problem, Space]:
     # A long branch says little about the others, so they hardly move when it is added last.
     order = np.argsort(problem.start_lengths[: len(lineages)], kind="stable")
     return problem, replace(space.on_lineages(), order=tuple(order.tolist()))
+
+
+def _bytes(problem: Problem, space: Space) -> float:
+    """Return the size of the frozen clades' partial likelihoods under the partitions' mixtures."""
+    mixtures = (own for own in problem.data.partitions if own.model.mixture)
+    values = sum(
+        len(own.patterns) * own.model.class_values()[0].size * len(own.model.chain.q) for own in mixtures
+    )
+    return 4.0 * values * sum(lineage.bit_count() > 1 for lineage in space.lineages)
 
 
 def thawed(problem: Problem) -> Problem:

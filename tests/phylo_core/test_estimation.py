@@ -10,7 +10,7 @@ from phylo_core.models.parameters import free_parameters
 from phylo_core.trees.batch import TreeBatch
 from tests.reference import dataset, expected_patterns, random_patterns, random_tree, read_dataset
 from tests.support import EXAMPLES, shared
-from treesweep.inputs.sources import load_trees
+from treesweep.inputs.trees import load_trees
 
 
 def fit(data, newick):

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from phylo_core.trees import splits
 from tests.findings import FIVE, random_tree
-from treesweep.inputs.sources import load_trees
+from treesweep.inputs.trees import load_trees
 
 AB, DE = 0b11100, 0b11000
 """Unrooted splits, each as its side that lacks A."""

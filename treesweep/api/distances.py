@@ -9,13 +9,12 @@ from phylo_core.distance.measures import Distance
 from phylo_core.distance.pairs import Comparison, Measure
 from phylo_core.errors import InputError, listing
 from phylo_core.likelihood.estimation import FitOptions, estimate
-from phylo_core.models import format_models
 from phylo_core.models.parameters import free_parameters
 from phylo_core.partitions import Dataset
 from phylo_core.trees.joining import neighbour_joining, starting_tree, upgma
 from phylo_core.trees.tree import Tree, members
 from treesweep.inputs.dataset import load_dataset
-from treesweep.inputs.sources import TreeSource, load_trees
+from treesweep.inputs.trees import TreeSource, load_trees
 from treesweep.options.commands import DistancesOptions
 from treesweep.options.declaration import takes
 from treesweep.report.distances import files
@@ -30,14 +29,24 @@ def distances(options: DistancesOptions) -> DistanceResult:
     `distance` is "p", "JC" (the default), "K80", "F84" or, with a `model`, "ML". `gamma` is the shape of a
     continuous gamma, and `ratio` presets R. The branches that are tested are those of `tree`, or else NJ's.
     """
-    loaded = load_dataset(options.alignment, options, partitions=options.partitions, model=options.model)
+    loaded = load_dataset(
+        options.alignment,
+        options,
+        partitions=options.partitions,
+        model=options.model,
+        as_one=options.partitions is None,
+    )
     data, taxa = loaded.data, loaded.data.taxa
+    if len({own.alphabet for own in data.patterns}) > 1 or (options.model and any(loaded.automatic)):
+        raise InputError(
+            "distances take one data type and a named model; give such data, and -m a model's name"
+        )
     modelled = options.model is not None or options.partitions is not None
     name = options.distance or ("ML" if modelled else "JC")
     kind = Distance.of(name, options.gamma, options.ratio, data.patterns[0].alphabet)
     if modelled and kind.name != "ML":
         raise InputError(f"the {kind.name} distance takes no model or partitions; use --distance ML")
-    tested = None if options.tree is None else _binary_tree(options.tree, taxa)
+    tested = None if options.tree is None else _binary_tree(options.tree, taxa, prune=options.prune)
     measure, name = _fitted(data) if kind.name == "ML" else (kind.measure(data.patterns[0]), str(kind))
     comparison = Comparison(data.patterns, measure)
     matrix, complete = comparison.distances[0], comparison.complete[0]
@@ -66,15 +75,17 @@ def _fitted(data: Dataset) -> tuple[Measure, str]:
         raise InputError(
             "+ASC concerns all the taxa at once, so it gives no distance for a pair; leave it out"
         )
+    if any(model != model.for_kernel() for model in models):
+        raise InputError("+AC, +PATCH, +N1 and +N2 give no distance for a pair; leave them out")
     if any(map(free_parameters, models)):
         family, pair = models[0].family, len(data.taxa) == 2
         start = starting_tree(data.taxa, data.distances, rooted=family.rooted)
         models = estimate(data, start, FitOptions(clock=family.clock or pair)).models
-    return FittedDistance(data.patterns[0].alphabet, models), f"ML, {format_models(models)}"
+    return FittedDistance(data.patterns[0].alphabet, models), f"ML, {data.model_text(models)}"
 
 
-def _binary_tree(source: TreeSource, taxa: tuple[str, ...]) -> Tree:
-    tree, *others = load_trees(source, taxa)
+def _binary_tree(source: TreeSource, taxa: tuple[str, ...], *, prune: bool) -> Tree:
+    tree, *others = load_trees(source, taxa, prune=prune)
     if others or len(tree.splits()) < len(taxa) - 3:
         raise InputError("--tree must be one tree without polytomies; give such a tree")
     return tree.unrooted()

@@ -22,7 +22,7 @@ from search.tasks import InlineExecutor
 from treesweep.inputs.constraints import load_constraint
 from treesweep.inputs.costs import choose_costs
 from treesweep.inputs.dataset import load_dataset
-from treesweep.inputs.sources import load_trees
+from treesweep.inputs.trees import load_trees
 from treesweep.options.commands import ParsimonyOptions
 from treesweep.options.declaration import takes
 from treesweep.plans import how_many, named_method, resumed_settings, search_space
@@ -42,15 +42,17 @@ def parsimony(options: ParsimonyOptions) -> ParsimonyResult:
     `criterion` is "fitch", "sankoff", "dynamic" or "camin-sokal". `costs` makes it Sankoff's: the cost of a
     transversion, a matrix [from, to], or a file with one. `trees` are scored in place of a search.
     """
-    loaded = load_dataset(options.alignment, options, least_taxa=3)
+    loaded = load_dataset(options.alignment, options, least_taxa=3, as_one=True)
     data, alphabet = loaded.data, loaded.data.patterns[0].alphabet
+    if alphabet.datatype == "codon":
+        raise InputError("parsimony counts changes of single sites; leave out --datatype codon")
     criterion, fixed = choose_costs(options.criterion, options.costs, alphabet)
     first = fixed or Costs.fitch(len(alphabet.states))
     problem = Problem.of(data, InlineExecutor(), rooted=first.rooted, costs=first)
-    space = search_space(
-        problem, load_constraint(options.constraint, data.taxa, None, rooted=first.rooted)[0]
+    constraint = load_constraint(
+        options.constraint, data.taxa, None, rooted=first.rooted, prune=options.prune
     )
-    given = _given(options, problem)
+    space, given = search_space(problem, constraint.tree), _given(options, problem, constraint.notes)
     method = (
         None if given else _method(options.method, problem, space, weighted=fixed is None or not fixed.equal)
     )
@@ -77,17 +79,17 @@ def parsimony(options: ParsimonyOptions) -> ParsimonyResult:
 
         found = most_parsimonious(replace(problem, executor=run.executor), fixed, search)
         result = _result(found, criterion, method, keep, given)
-        result = replace(result, notes=(*loaded.notes, *result.notes))
+        result = replace(result, notes=(*constraint.notes, *loaded.notes, *result.notes))
         run.finish(files(result))
         return result
 
 
-def _given(options: ParsimonyOptions, problem: Problem) -> TreeBatch | None:
+def _given(options: ParsimonyOptions, problem: Problem, notes: list[str]) -> TreeBatch | None:
     if options.trees is None:
         return None
     if options.constraint is not None or options.method != "auto":
         raise InputError("--trees takes the place of a search; leave out --method and --constraint")
-    trees = load_trees(options.trees, problem.taxa)
+    trees = load_trees(options.trees, problem.taxa, prune=options.prune, notes=notes)
     return TreeBatch.of(trees if problem.rooted else [tree.unrooted() for tree in trees])
 
 
@@ -111,7 +113,7 @@ def _result(
 ) -> ParsimonyResult:
     problem, best = found.candidates.problem, found.candidates.trees[:keep]
     (patterns,) = problem.data.patterns
-    states = patterns.alphabet.states
+    states = "".join(patterns.alphabet.states)
     trees = [
         tree.with_lengths(count_changes(patterns, found.costs, tree).branch_costs / patterns.sites)
         for tree in best.batch.trees(patterns.taxa, rooted=problem.rooted)

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,13 +16,16 @@ from phylo_core.errors import InputError
 from phylo_core.formats.sitelh import is_log_likelihood, read_sitelh
 from phylo_core.formats.text import Source, read_document
 from phylo_core.stats.sites import Sites, compress_site_lnl
-from phylo_core.trees.tree import Tree, stack
+from phylo_core.trees.tree import stack
 from search.findings import Findings, FittedTrees
-from treesweep.inputs.sources import TreeSource, load_trees
+from treesweep.inputs.constraints import named_clades
+from treesweep.inputs.rows import RowName, pair_rows
+from treesweep.inputs.trees import TreeSource
 from treesweep.options.commands import SiteTestOptions
 from treesweep.options.declaration import takes
 from treesweep.pipeline import stored_result, test_and_write
 from treesweep.plans import questions_of, with_defaults_of_folder
+from treesweep.report.files import row_names
 from treesweep.results.result import Result
 from treesweep.runs.feasibility import check_feasible
 from treesweep.runs.identity import Identity
@@ -36,13 +41,20 @@ def test(options: SiteTestOptions) -> Result:
     `trees` gives the trees of a file or an array, in its order, for supports, the consensus and `clades`.
     """
     options = with_defaults_of_folder(options, options.output, force=options.force)[0]
-    questions, output = questions_of(options), options.output
+    output = options.output
     findings, sites = _load(options.source, options.trees, output)
+    questions = questions_of(options, dict(findings.named_clades))
     if questions.clades and not findings.kept.trees:
         raise InputError("--clade needs the trees, which site log-likelihoods do not hold; add --trees FILE")
     taxa = findings.kept.trees[0].taxa if findings.kept.trees else ()
     check_feasible(
-        len(findings.ids), sites, taxa, questions, output, sitelh=options.sitelh, workers=options.workers
+        len(findings.ids),
+        sites,
+        taxa,
+        questions,
+        output,
+        sitelh=options.sitelh,
+        workers=options.workers if options.ray in (None, "local") else 0,
     )
     hypotheses = {"clades": questions.clades, "contrasts": questions.contrasts}
     identity = Identity.of("test", options, {"input": _fingerprint(findings, sites)}, (), **hypotheses)
@@ -56,7 +68,8 @@ def _load(
     if isinstance(source, str | os.PathLike):
         path = os.fspath(source)
         if not (is_url(path) or os.path.isdir(path)):  # noqa: PTH112 (Path.is_dir raises on a long name)
-            return _from_sites(read_sitelh(read_document(path)), trees)
+            site_lnl, names = read_sitelh(read_document(path))
+            return _from_sites(site_lnl, trees, _row_names(path, site_lnl, names))
         if output is not None and _place(output) == _place(path):
             raise InputError(f"{path} is both the input and the output; give another folder to --output")
         source = load_result(path)
@@ -84,24 +97,31 @@ def _as_site_lnl(values: object) -> Floats:
     return site_lnl
 
 
-def _from_sites(site_lnl: Floats, tree_source: TreeSource | None) -> tuple[Findings, Sites]:
-    trees = [] if tree_source is None else _read_trees(tree_source, len(site_lnl))
+def _from_sites(
+    site_lnl: Floats, tree_source: TreeSource | None, rows: Sequence[RowName] = ()
+) -> tuple[Findings, Sites]:
+    notes: list[str] = []
+    ids, trees = pair_rows(rows or [RowName(None, None)] * len(site_lnl), tree_source, notes)
     pattern_lnl, sites = compress_site_lnl(site_lnl)
     lnl = (pattern_lnl * sites.weights).sum(axis=1)
     order = np.argsort(-lnl, kind="stable").tolist()
-    kept = FittedTrees(tuple(trees[row] for row in order) if trees else (), lnl[order], pattern_lnl[order])
-    ids = tuple(str(row + 1) for row in order)
-    return Findings("test", kept, ids, rooted=False, model="", topologies=len(ids), fitted=0), sites
+    named = named_clades(trees, trees[0].taxa, notes) if trees else {}
+    ranked = tuple(replace(trees[row], labels=()) for row in order) if trees else ()
+    kept, ranked_ids = FittedTrees(ranked, lnl[order], pattern_lnl[order]), tuple(ids[row] for row in order)
+    findings = Findings("test", kept, ranked_ids, rooted=False, model="", topologies=len(ids), fitted=0)
+    return replace(findings, notes=tuple(notes), named_clades=tuple(named.items())), sites
 
 
-def _read_trees(source: TreeSource, count: int) -> list[Tree]:
-    trees = load_trees(source)
-    if len(trees) != count:
-        raise InputError(
-            f"--trees gives {len(trees):,} trees, but there are site log-likelihoods for {count:,}; "
-            "give the same trees, in the same order"
-        )
-    return [replace(tree, labels=()) for tree in load_trees(trees, sorted(trees[0].taxa))]
+def _row_names(path: str, site_lnl: Floats, names: list[str]) -> list[RowName]:
+    """The first release named its rows by rank, so the run beside such a file says what they are."""
+    with suppress(InputError):
+        if Path(path).name == "sites.sitelh" and names[:1] == ["Tree1"]:
+            run = load_result(Path(path).parent)
+            if run.site_lnl.shape == site_lnl.shape and np.allclose(
+                run.site_lnl, site_lnl, rtol=0, atol=1e-5
+            ):
+                names = row_names(run.findings)
+    return list(map(RowName.read, names))
 
 
 def _fingerprint(findings: Findings, sites: Sites) -> str:

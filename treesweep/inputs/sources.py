@@ -1,23 +1,19 @@
-"""Alignments, trees and partitions from whatever the caller has: a file, text or objects in memory."""
+"""Alignments and other files from whatever the caller has: a path, text or objects in memory."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
-from phylo_core.data.alignment import Alignment, Charset
+from phylo_core.data.alignment import Alignment
 from phylo_core.data.alphabet import Datatype
-from phylo_core.errors import InputError, listing, suggestion
+from phylo_core.errors import InputError, suggestion
 from phylo_core.formats import detect
-from phylo_core.formats.characters import encode
+from phylo_core.formats.characters import Cells
 from phylo_core.formats.matrix import Matrix, Row, squeeze
-from phylo_core.formats.names import Matcher, clean
-from phylo_core.formats.partitions import partitions_of, read_partitions
+from phylo_core.formats.names import clean
 from phylo_core.formats.text import Document, Source, read_document, tidy
-from phylo_core.trees.tree import Tree
 
 AlignmentSource = Source | Alignment | Mapping[str, str]
 """A path, "-" for standard input, a file's text, an alignment, or a mapping of name to sequence."""
-TreeSource = Source | Tree | Sequence[Source | Tree]
-"""A path, Newick text, a tree, or a sequence of those."""
 PartitionSource = Source | Mapping[str, str]
 """A path, a file's text, or a mapping of name to sites such as "1-300\\3, 400-500"."""
 
@@ -27,69 +23,64 @@ _DATATYPES: dict[str, Datatype] = {
     "protein": "protein",
     "aa": "protein",
     "standard": "standard",
+    "codon": "codon",
 }
+
+
+def datatype_named(word: str | None) -> Datatype | None:
+    return _DATATYPES[_choice(word, _DATATYPES, "data type")] if word else None
+
+
+def as_written(datatype: Datatype | None) -> Datatype | None:
+    """Return the type of the letters in which such data are written."""
+    return "dna" if datatype in ("codon", "pair") else datatype
 
 
 def load_alignment(
     source: AlignmentSource, *, format: str | None = None, datatype: str | None = None
 ) -> Alignment:
-    """Read an alignment. `format` and `datatype` settle what its content leaves open."""
-    kind = _DATATYPES[_choice(datatype, _DATATYPES, "data type")] if datatype else None
-    format = _choice(format, detect.FORMATS, "format") if format else None
-    if isinstance(source, Alignment):
-        if kind not in (None, source.alphabet.datatype):
-            raise InputError(
-                f"{source.source} holds {source.alphabet.datatype} data, not {kind}; omit datatype"
-            )
+    """Read an alignment of one data type. `format` and `datatype` settle what its content leaves open."""
+    kind = as_written(datatype_named(datatype))
+    if isinstance(source, Alignment) and kind in (None, source.alphabet.datatype):
         return source
+    if isinstance(source, Alignment):
+        raise InputError(f"{source.source} holds {source.alphabet.datatype} data, not {kind}; omit datatype")
+    return load_cells(source, format, kind).encode(kind)
+
+
+def load_cells(
+    source: Source | Mapping[str, str] | Document, format: str | None, datatype: Datatype | None
+) -> Cells:
+    format = _choice(format, detect.FORMATS, "format") if format else None
     if isinstance(source, Mapping):
         document = Document("", "the alignment")
-        return encode(Matrix([_row(*item, document) for item in source.items()]), document, kind)
-    if not isinstance(source, str | os.PathLike):
-        raise _wrong_type(source, "an alignment", "a path or a mapping of name to sequence")
-    return detect.read_alignment(_document(source, "the alignment"), format=format, datatype=kind)
+        return Cells.of(Matrix([_row(*item, document) for item in source.items()]), document)
+    if not isinstance(source, Document):
+        source = load_document(source, "the alignment", "a path or a mapping of name to sequence")
+    return detect.read_cells(source, format=format, datatype=datatype)
 
 
-def load_trees(source: TreeSource, taxa: Sequence[str] | None = None, *, partial: bool = False) -> list[Tree]:
-    """Read trees. Given an alignment's `taxa`, match the names and number the tips in that order.
-
-    Each tree must hold all the taxa, unless `partial` is set.
-    """
-    items = [source] if isinstance(source, str | os.PathLike) or not isinstance(source, Iterable) else source
-    found = [_trees(item) for item in items]
-    if not found:
-        raise InputError("the list of trees is empty; give at least one")
-    if taxa is None:
-        return [tree for _, trees in found for tree in trees]
-    taxa, matcher = tuple(taxa), Matcher(taxa)
-    matched: list[Tree] = []
-    for name, trees in found:
-        for place, tree in enumerate(trees, 1):
-            what = f"{name}, tree {place}" if name else f"tree {len(matched) + 1}"
-            own = matcher.match(tree.taxa, what=what)
-            present = set(own)
-            if len(own) < len(taxa) and not partial:
-                absent = listing([taxon for taxon in taxa if taxon not in present])
-                raise InputError(f"{what}: it lacks {absent}; each tree needs every taxon of the alignment")
-            order = taxa if len(own) == len(taxa) else tuple(taxon for taxon in taxa if taxon in present)
-            matched.append(tree.with_taxa(order, dict(zip(tree.taxa, own, strict=True))))
-    return matched
-
-
-def load_partitions(source: PartitionSource, alignment: Alignment) -> list[Charset]:
-    """Read partitions that hold each site of the alignment once."""
-    if isinstance(source, Mapping):
-        return partitions_of(source, alignment)
-    if not isinstance(source, str | os.PathLike):
-        raise _wrong_type(source, "partitions", "a path or a mapping of name to sites")
-    return read_partitions(_document(source, "the partitions"), alignment)
-
-
-def _document(source: Source, name: str) -> Document:
+def load_document(source: object, name: str, remedy: str = "a path") -> Document:
     """Take a string of several lines for a file's text, and anything else for its path."""
+    if not isinstance(source, str | os.PathLike):
+        raise wrong_type(source, name, remedy)
     if isinstance(source, str) and "\n" in (text := tidy(source)).strip():
         return Document(text, name)
     return read_document(source)
+
+
+def is_folder(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isdir(source)  # noqa: PTH112 (Path raises on long text)
+
+
+def file_name(source: object) -> str:
+    """Return the name of the file that the source is, or "" if it is text or an object."""
+    is_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)  # noqa: PTH113 (as above)
+    return os.path.basename(str(source)) if is_file else ""  # noqa: PTH119
+
+
+def wrong_type(source: object, wanted: str, remedy: str) -> InputError:
+    return InputError(f"cannot read {wanted} from a value of type {type(source).__name__}; give {remedy}")
 
 
 def _choice(word: str, known: Iterable[str], what: str) -> str:
@@ -98,28 +89,7 @@ def _choice(word: str, known: Iterable[str], what: str) -> str:
     return choice
 
 
-def _wrong_type(source: object, wanted: str, remedy: str) -> InputError:
-    return InputError(f"cannot read {wanted} from a value of type {type(source).__name__}; give {remedy}")
-
-
 def _row(name: object, sequence: object, document: Document) -> Row:
     if not isinstance(name, str) or not isinstance(sequence, str):
         raise document.error(f"the entry {name!r} is not text; give each name and sequence as a str")
     return Row(clean(name), squeeze(sequence))
-
-
-def _trees(item: object) -> tuple[str | None, list[Tree]]:
-    """Return the name of the item's file, if it is one, and its trees."""
-    if isinstance(item, Tree):
-        return None, [item]
-    if isinstance(item, str) and _is_tree_text(item):
-        return None, detect.read_trees(Document(tidy(item), "the tree text"))
-    if not isinstance(item, str | os.PathLike):
-        raise _wrong_type(item, "a tree", "a path or Newick text")
-    document = read_document(item)
-    return document.name, detect.read_trees(document)
-
-
-def _is_tree_text(text: str) -> bool:
-    looks_like_it = text.lstrip().startswith(("(", "[")) or "\n" in text or text.rstrip().endswith(";")
-    return looks_like_it and not os.path.exists(text)  # noqa: PTH110 (Path.exists raises on a long text)

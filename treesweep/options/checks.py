@@ -77,6 +77,21 @@ def choice(what: str, names: tuple[str, ...]) -> Check:
     return check
 
 
+def each(check: Check) -> Check:
+    """Return the check for a list of such values, or for text in which commas part them."""
+
+    def check_each(value: object, flag: str) -> tuple[object, ...]:
+        items = [value] if isinstance(value, Integral) else _items(value, flag)
+        parts = (part for item in items for part in (words(item, flag) if isinstance(item, str) else [item]))
+        return tuple(dict.fromkeys(check(part, flag) for part in parts))
+
+    return check_each
+
+
+def lists(value: object, flag: str) -> tuple[tuple[str, ...], ...]:
+    return tuple(words(item, flag) for item in _items(value, flag))
+
+
 def level(value: object, flag: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) <= 0.5:
         raise InputError(f"{flag} is {value!r}; give a level above 0 and up to 0.5, such as 0.05")
@@ -100,9 +115,9 @@ def seconds(value: object, flag: str) -> float:
 
 def clades(value: object, flag: str) -> tuple[tuple[str, ...], ...]:
     """Read clades, each a sequence of names or text such as A,B,"C, with a comma"."""
-    found = tuple(words(item, flag) for item in _items(value, flag))
+    found = lists(value, flag)
     for clade in found:
-        if len(set(clade)) < max(len(clade), 2) or not all(clade):
+        if len(set(clade)) < max(len(clade), 1) or not all(clade):
             raise InputError(f"{flag} {','.join(clade)!r}: name two or more different taxa, as in A,B,C")
     return found
 

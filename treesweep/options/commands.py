@@ -9,18 +9,27 @@ from treesweep.options import checks
 from treesweep.options.declaration import Option, Options, Role
 from treesweep.options.groups import (
     BRANCH_TESTS,
+    MAX_REPLICATES,
     AlignmentFile,
     Clock,
     Constraint,
     DataOptions,
     Force,
+    Genes,
+    GeneticCode,
+    GuideTree,
     MethodName,
+    ModelFile,
+    ModelInputs,
     ModelOptions,
     OutputFolder,
     Partitions,
+    Pmsf,
+    Prune,
     RunFolder,
     RunOptions,
     Seed,
+    SiteFreqs,
     TestOptions,
     count,
     file,
@@ -34,10 +43,12 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from phylo_core.formats.text import Source
-    from treesweep.inputs.sources import TreeSource
+    from treesweep.inputs.trees import TreeSource
     from treesweep.results.result import Result
 
 CRITERIA = ("fitch", "sankoff", "dynamic", "camin-sokal")
+ANALYSES = ("genes", "fast-sites", "taxa", "models", "recoding")
+RECODINGS = ("RY", "Dayhoff6", "SR6", "SR4")
 _MODEL_LIST = ("MODEL", list[str], checks.texts, Role.IDENTITY, ("-m", "--model"))
 
 
@@ -104,7 +115,7 @@ class SiteTestOptions(TestOptions, RunOptions):
     source: Annotated[
         "Source | Result | ArrayLike",
         file(
-            "Site log-likelihoods from IQ-TREE, RAxML-NG or TREE-PUZZLE, or a finished run folder.",
+            "Site log-likelihoods from IQ-TREE, RAxML, PAML, PhyML or CONSEL, or a finished run folder.",
             "SITE_LNL_FILE",
         ),
     ]
@@ -116,7 +127,7 @@ class SiteTestOptions(TestOptions, RunOptions):
 
 
 @dataclass(frozen=True)
-class CheckOptions(DataOptions):
+class CheckOptions(ModelInputs):
     """Read an alignment, summarise it and name anything awkward."""
 
     alignment: AlignmentFile
@@ -125,7 +136,7 @@ class CheckOptions(DataOptions):
 
 
 @dataclass(frozen=True)
-class ModelsOptions(DataOptions, RunOptions):
+class ModelsOptions(ModelInputs, RunOptions):
     """Rank substitution models by AIC, AICc and BIC."""
 
     alignment: AlignmentFile
@@ -143,11 +154,12 @@ class ModelsOptions(DataOptions, RunOptions):
     ] = 0
     clock: Clock = False
     partitions: Partitions = None
+    prune: Prune = False
     seed: Seed = 1
 
 
 @dataclass(frozen=True)
-class AncestorsOptions(DataOptions):
+class AncestorsOptions(ModelInputs):
     """Reconstruct the states at a tree's interior nodes."""
 
     alignment: AlignmentFile
@@ -158,6 +170,9 @@ class AncestorsOptions(DataOptions):
     partitions: Partitions = None
     clock: Clock = False
     fixed_lengths: Annotated[bool, switch("Keep the tree's branch lengths, and its root.")] = False
+    pmsf: Pmsf = False
+    guide_tree: GuideTree = None
+    prune: Prune = False
     force: Force = False
 
 
@@ -189,6 +204,7 @@ class DistancesOptions(DataOptions):
     model: Annotated[str | None, model_option("The model of the ML distance.")] = None
     partitions: Partitions = None
     tree: Annotated["TreeSource | None", file("Test this tree's branches, not the NJ tree's.", "TREE")] = None
+    prune: Prune = False
     force: Force = False
 
 
@@ -209,6 +225,7 @@ class ParsimonyOptions(DataOptions, RunOptions):
     method: MethodName = "auto"
     constraint: Constraint = None
     trees: Annotated["TreeSource | None", file("Score these trees, with no search.")] = None
+    prune: Prune = False
     keep: Annotated[
         int | str | None, keep_option("How many trees to write. Default: 100, or all of --trees.")
     ] = None
@@ -230,6 +247,12 @@ class SimulateOptions(Options):
         bool, switch("Draw each site's rate from the gamma, not from its classes.")
     ] = False
     states: Annotated[int | None, count("The number of states of Mk. Default: 2.", 2, 32)] = None
+    genetic_code: GeneticCode = None
+    structure: Annotated[
+        "Source | None", file("A dot-bracket line that sets the length and the paired sites.")
+    ] = None
+    model_file: ModelFile = None
+    site_freqs: SiteFreqs = None
     seed: Seed = 1
     force: Force = False
 
@@ -248,10 +271,68 @@ class StudyOptions(RunOptions):
     seed: Annotated[int | None, count("The random seed. Default: the file's.", 0)] = None
 
 
+@dataclass(frozen=True)
+class RobustnessOptions(DataOptions, RunOptions):
+    """See whether a run's answer survives other genes, sites, taxa and models."""
+
+    alignment: AlignmentFile
+    run: Annotated["Source | Result", Option("A finished search or evaluation.", "RUN", role=Role.READING)]
+    output: RunFolder = None
+    _: KW_ONLY
+    analyses: Annotated[
+        str | Iterable[str] | None,
+        Option(
+            "An analysis to run. Repeatable. Default: all that apply.",
+            "|".join(ANALYSES),
+            list[str],
+            checks.each(checks.choice("analysis", ANALYSES)),
+            flags=("--analysis",),
+        ),
+    ] = None
+    genes: Genes = None
+    drop_genes: Annotated[
+        str | Iterable[int],
+        Option(
+            "How many of the most influential genes to remove.", "N,N", check=checks.each(checks.whole(1))
+        ),
+    ] = "1,2,5,10"
+    drop_sites: Annotated[
+        str | Iterable[int],
+        Option(
+            "What percentages of the fastest sites to remove.", "N,N", check=checks.each(checks.whole(1, 90))
+        ),
+    ] = "10,20,30,40,50"
+    without: Annotated[
+        Iterable[Any] | None,
+        Option(
+            "Also leave out these taxa or named clades together. Repeatable.", "A,B", list[str], checks.lists
+        ),
+    ] = None
+    models: Annotated[str | Iterable[str] | None, Option("A further model. Repeatable.", *_MODEL_LIST)] = None
+    pmsf: Pmsf = False
+    guide_tree: GuideTree = None
+    model_file: ModelFile = None
+    recodings: Annotated[
+        str | Iterable[str] | None,
+        Option(
+            "A recoding. Repeatable. Default: RY for DNA, Dayhoff6 and SR4 for protein.",
+            "|".join(RECODINGS),
+            list[str],
+            checks.each(checks.choice("recoding", tuple(name.lower() for name in RECODINGS))),
+            flags=("--recoding",),
+        ),
+    ] = None
+    rivals: Annotated[int, count("The most trees to compare, besides those of contested groupings.", 2)] = 5
+    search: Annotated[bool, switch("Repeat the whole search for each variant.")] = False
+    replicates: Annotated[int, count("Resampling replicates for each variant.", 100, MAX_REPLICATES)] = 2000
+    seed: Seed = 1
+
+
 COMMANDS: dict[str, type[Options]] = {
     "search": SearchOptions,
     "evaluate": EvaluateOptions,
     "test": SiteTestOptions,
+    "robustness": RobustnessOptions,
     "check": CheckOptions,
     "models": ModelsOptions,
     "ancestors": AncestorsOptions,

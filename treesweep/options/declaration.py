@@ -1,11 +1,13 @@
 """How an option is declared: once, for the Python function, the command line and the run's identity."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields
 from enum import Enum
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
+
+from phylo_core.errors import InputError
 
 Check = Callable[[Any, str], Any]
 """Takes a value and its flag. Returns the value in its one standard form, or raises `InputError`."""
@@ -81,6 +83,25 @@ class Options:
         }
 
 
+def _by_field(options: type[Options], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Let an option also go by the name of its flag: `clade` for `clades`, `quiet` or `no_screen`."""
+    declared, found = {each.name: each for each in options.declared()}, dict[str, Any]()
+    flags = {
+        flag.lstrip("-").replace("-", "_"): each
+        for each in declared.values()
+        for flag in "/".join(each.flags).split("/")
+        if flag.startswith("--")
+    }
+    for key, value in keywords.items():
+        if key not in declared and key in flags:
+            check, opposite = flags[key].option.check, key == "quiet" or key.startswith("no_")
+            key, value = flags[key].name, not check(value, f"--{key}") if check and opposite else value
+        if key in found:
+            raise InputError(f"{key} is given under two names; leave one out")
+        found[key] = value
+    return found
+
+
 Arguments = ParamSpec("Arguments")
 OwnOptions = TypeVar("OwnOptions", bound=Options)
 Returned = TypeVar("Returned")
@@ -94,7 +115,8 @@ def takes(
     def decorate(function: Callable[[OwnOptions], Returned]) -> Callable[Arguments, Returned]:
         @wraps(function)
         def public(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-            return function(options(*arguments, **keywords))
+            build: Any = options
+            return function(build(*arguments, **_by_field(build, keywords)))
 
         parameters = [
             own.replace(annotation=own.empty) for own in inspect.signature(options).parameters.values()

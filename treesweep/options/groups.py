@@ -9,9 +9,13 @@ from treesweep.options import checks
 from treesweep.options.declaration import Option, Options, Role
 
 if TYPE_CHECKING:
-    from treesweep.inputs.sources import AlignmentSource, PartitionSource, TreeSource
+    from phylo_core.formats.text import Source
+    from phylo_core.models.parsing import PartitionLengths
+    from treesweep.inputs.sources import AlignmentSource, PartitionSource
+    from treesweep.inputs.trees import TreeSource
 
 MAX_REPLICATES = 100_000_000
+_LENGTHS = ("proportional", "equal", "unlinked")
 METHODS = ("auto", "exhaustive", "families", "star", "stepwise")
 
 
@@ -23,9 +27,9 @@ def count(help: str, least: int = 1, most: int | None = None, role: Role = Role.
     return Option(help, "N", int, checks.whole(least, most), role)
 
 
-def file(help: str, metavar: str = "FILE") -> Option:
+def file(help: str, metavar: str = "FILE", role: Role = Role.READING) -> Option:
     """A run's identity must hold a hash of what is read from it."""
-    return Option(help, metavar, role=Role.READING, is_file=True)
+    return Option(help, metavar, role=role, is_file=True)
 
 
 def output_option(help: str, metavar: str = "DIR") -> Option:
@@ -41,7 +45,8 @@ def keep_option(help: str, *words: str) -> Option:
 
 
 AlignmentFile = Annotated[
-    "AlignmentSource", file("FASTA, PHYLIP, NEXUS, CLUSTAL or MEGA file; - is standard input.", "ALIGNMENT")
+    "AlignmentSource",
+    file("An alignment in any usual format, or a folder of genes; - is standard input.", "ALIGNMENT"),
 ]
 RunFolder = Annotated[str | Path | None, output_option("The run folder, or a URL such as s3://.")]
 OutputFolder = Annotated[str | Path | None, output_option("A folder for the files. Default: write none.")]
@@ -56,6 +61,23 @@ MethodName = Annotated[
         "|".join(METHODS),
         check=checks.choice("method", METHODS),
     ),
+]
+Prune = Annotated[bool, switch("Drop a tree's tips that are not in the alignment.", role=Role.READING)]
+Genes = Annotated[
+    "PartitionSource | None",
+    file("Gene boundaries for reports and resampling. Default: the partitions.", role=Role.TESTS),
+]
+ModelFile = Annotated[
+    "Source | None", file("Profiles and models in a NEXUS models block, as for IQ-TREE's -mdef.")
+]
+SiteFreqs = Annotated["Source | None", file("Each protein site's own frequencies, as for IQ-TREE's -fs.")]
+GeneticCode = Annotated[
+    int | None, count("NCBI's number of the genetic code. Default: 1.", role=Role.READING)
+]
+Pmsf = Annotated[bool, switch("Replace a profile mixture by each site's posterior mean profile.")]
+GuideTree = Annotated[
+    "TreeSource | None",
+    file("The tree on which --pmsf finds the profiles. Default: a quick best tree.", "TREE"),
 ]
 Clock = Annotated[bool, switch("Use rooted trees with all tips at one height.")]
 Seed = Annotated[int, count("The seed of every random choice.", 0)]
@@ -81,7 +103,7 @@ class DataOptions(Options):
         str | None,
         Option(
             "The data type, where the content leaves it open.",
-            "dna|protein|standard",
+            "dna|protein|standard|codon",
             str,
             checks.text,
             Role.READING,
@@ -90,7 +112,28 @@ class DataOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModelOptions(DataOptions):
+class ModelInputs(DataOptions):
+    """What a model may need besides its name."""
+
+    genetic_code: GeneticCode = None
+    structure: Annotated[
+        "Source | None", file("An RNA's paired sites: a dot-bracket line, or a Stockholm file.")
+    ] = None
+    model_file: ModelFile = None
+    site_freqs: SiteFreqs = None
+    fit_weights: Annotated[bool, switch("Fit a mixture's weights, in place of the published ones.")] = False
+    partition_lengths: Annotated[
+        "PartitionLengths",
+        Option(
+            "Whether partitions have the same branch lengths up to a rate, the very same, or their own.",
+            "|".join(_LENGTHS),
+            check=checks.choice("kind of partition lengths", _LENGTHS),
+        ),
+    ] = "proportional"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(ModelInputs):
     model: Annotated[
         str | None,
         model_option(
@@ -100,8 +143,13 @@ class ModelOptions(DataOptions):
     refit_model: Annotated[bool, switch("Fit the model's parameters anew for each kept tree.")] = False
     clock: Clock = False
     partitions: Partitions = None
+    genes: Genes = None
+    pmsf: Pmsf = False
+    guide_tree: GuideTree = None
+    prune: Prune = False
     outgroup: Annotated[
-        str | Iterable[str] | None, Option("Root the trees that are written on these taxa.", "A,B")
+        str | Iterable[str] | None,
+        Option("Root the trees that are written on these taxa or named clades.", "A,B"),
     ] = None
 
 

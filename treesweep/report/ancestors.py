@@ -1,10 +1,9 @@
 """The summary and the files of ancestral states."""
 
-import numpy as np
+from collections.abc import Collection
 
-from phylo_core.data.alignment import Alignment
-from phylo_core.data.alphabet import Alphabet
-from phylo_core.formats.fasta import write_fasta
+from phylo_core.arrays import Ints
+from phylo_core.formats.fasta import fasta_text
 from phylo_core.formats.newick import write_newick
 from phylo_core.trees.tree import members
 from treesweep.report.cells import printable, taxon_set
@@ -34,9 +33,14 @@ def summary(result: AncestorResult) -> str:
     return "\n\n".join([head, draw_tree(result.tree, result.tree.labels), table, *result.notes])
 
 
-def files(result: AncestorResult, alphabet: Alphabet) -> dict[str, str]:
-    states, own = result.states, list(alphabet.states)
-    codes = np.array([own.index(state) if state in own else alphabet.missing for state in states], np.uint8)
+def files(result: AncestorResult, plain: Collection[str]) -> dict[str, str]:
+    """`plain` are the states that the data can have. Any other is written as a gap."""
+    states = result.states
+    symbols = [state if state in plain else "--" if state == "MM" else "-" for state in states]
+
+    def fasta(chosen: Ints) -> str:
+        return fasta_text(result.nodes, ("".join(symbols[state] for state in own) for own in chosen.tolist()))
+
     rows = [["node", "site", "marginal", "joint", *(f"p_{state}" for state in states)]]
     for node, *columns in zip(result.nodes, result.marginal, result.joint, result.probabilities, strict=True):
         for site, (best, joint, chances) in enumerate(zip(*(c.tolist() for c in columns), strict=True), 1):
@@ -46,8 +50,8 @@ def files(result: AncestorResult, alphabet: Alphabet) -> dict[str, str]:
     record = {name: getattr(result, name) for name in ("model", "lnl", "nodes", "states", "notes")}
     return {
         "ancestors.nwk": write_newick(result.tree, labels=result.tree.labels) + "\n",
-        "marginal.fasta": write_fasta(Alignment(result.nodes, codes[result.marginal], alphabet)),
-        "joint.fasta": write_fasta(Alignment(result.nodes, codes[result.joint], alphabet)),
+        "marginal.fasta": fasta(result.marginal),
+        "joint.fasta": fasta(result.joint),
         "states.tsv": tsv(rows),
         "joint.tsv": tsv([("site", "probability", "proven"), *joint_rows]),
         "ancestors.json": record_text(record),

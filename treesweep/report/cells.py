@@ -40,6 +40,20 @@ def taxon_set(taxa: Sequence[str], most: int = 6) -> str:
     return "{" + ", ".join(shown) + "}"
 
 
+def comma_list(names: Sequence[str]) -> str:
+    """Join names as --clade reads them: one that holds a comma or a quote goes in double quotes."""
+    return ",".join('"' + name.replace('"', '""') + '"' if set(name) & set(',"') else name for name in names)
+
+
+def and_list(items: Sequence[str], most: int, separator: str = "; ") -> str:
+    return separator.join([*items[:most], *[f"and {len(items) - most:,} more"] * (len(items) > most)])
+
+
+def shortened(text: str, most: int) -> str:
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
 def duration(seconds: float) -> str:
     """Return a time in its two largest units, such as "3 h 20 min"."""
     minutes, seconds = divmod(round(seconds), 60)

@@ -4,10 +4,11 @@ import math
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from phylo_core.models.matrices import KINDS
 from treesweep.report.tables import text_table
 from treesweep.results.check import CheckResult
 
-_DATATYPES = {"dna": "DNA", "protein": "protein", "standard": "discrete characters"}
+_DATATYPES = KINDS | {"mixed": "several types"}
 
 
 def summary(result: CheckResult) -> str:
@@ -29,9 +30,16 @@ def _lines(result: CheckResult) -> Iterator[str]:
     )
     if result.partitions:
         yield from _table(
-            ("Partition", "Sites", "Patterns", "Missing", "Model"),
+            ("Partition", "Sites", "Patterns", "Missing", "Model", "Type"),
             [
-                (part.name, f"{part.sites:,}", f"{part.patterns:,}", f"{part.missing:.1%}", part.model or "-")
+                (
+                    part.name,
+                    f"{part.sites:,}",
+                    f"{part.patterns:,}",
+                    f"{part.missing:.1%}",
+                    part.model or "-",
+                    KINDS[part.datatype],
+                )
                 for part in result.partitions
             ],
         )

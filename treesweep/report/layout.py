@@ -18,10 +18,7 @@ def depths(tree: Tree) -> list[float]:
         for node in below_root:
             heights[parents[node]] = max(heights[parents[node]], heights[node] + 1)
         return [heights[-1] - height for height in heights]
-    lengths, found = tree.lengths.tolist(), [0.0] * len(parents)
-    for node in reversed(below_root):
-        found[node] = found[parents[node]] + max(lengths[node], 0)
-    return found
+    return tree.depths()
 
 
 def top_to_bottom(tree: Tree) -> list[int]:

@@ -1,13 +1,12 @@
 """The paragraph for a paper's methods section, and the works that it cites."""
 
-import re
-
 import numpy as np
 
 import treesweep
+from phylo_core.models.formatting import without_values
 from search.space.topologies import count_text
 from treesweep.report import sentences
-from treesweep.report.cells import counted, percent
+from treesweep.report.cells import counted, percent, shortened
 from treesweep.results.result import Result
 
 _WORKS = {
@@ -31,6 +30,9 @@ _WORKS = {
     "Tateno, Takezaki & Nei 1994": "Tateno Y, Takezaki N, Nei M (1994). Relative efficiencies of the "
     "maximum-likelihood, neighbor-joining, and maximum-parsimony methods when substitution rate varies with "
     "site. Mol Biol Evol 11:261–277.",
+    "Wang et al. 2018": "Wang H-C, Minh BQ, Susko E, Roger AJ (2018). Modeling site heterogeneity with "
+    "posterior mean site frequency profiles accelerates accurate phylogenomic estimation. "
+    "Syst Biol 67:216–235.",
 }
 
 
@@ -41,7 +43,7 @@ def methods(result: Result) -> tuple[str, list[str]]:
 
 
 def _search(result: Result) -> list[str]:
-    findings, sites = result.findings, counted(round(result.sites.count), "site")
+    findings, sites = result.findings, counted(result.sites.alignment_sites, "site")
     program = f"treesweep {result.run.get('version', treesweep.__version__)}"
     if findings.method == "test":
         return [
@@ -66,6 +68,10 @@ def _search(result: Result) -> list[str]:
             f"{screening.audited:,} of those that it dropped"
         )
     found += [*sentences.assumed(result), how + "."]
+    if findings.limit == "simpler-model":
+        found.append(
+            "The search used the model's simpler special case, and the kept trees were refitted in full."
+        )
     if result.partial:
         found.append("The run was stopped before it finished, so these results are partial and untested.")
     return found
@@ -85,10 +91,19 @@ def _families(result: Result, kind: str) -> str:
 
 
 def _model(result: Result) -> str:
-    names = sorted({re.sub(r"\{[^}]*\}", "", text).strip() for text in result.model.split(";")})
+    """State it as it was given. The first release stored that only in its settings."""
+    setup, given = result.findings.setup, result.run.get("settings", {}).get("model", "auto")
+    asked = setup.model if setup else without_values(result.model) if given == "auto" else given
+    names = sorted({shortened(text, 120) for text in asked.split(";")})
     text = f"the {names[0]} model" if len(names) == 1 else f"the models {', '.join(names)}"
-    if (partitions := len(result.sites.partition_names)) > 1:
-        text += f" in {partitions} partitions with shared branch lengths"
+    if str(given).endswith("auto"):
+        text += ", chosen by BIC"
+    if setup and setup.profile_source:
+        text += f", whose site profiles (Wang et al. 2018) {setup.profile_source}"
+    if (partitions := len(setup.names if setup else result.sites.partition_names)) > 1:
+        text += (
+            f" in {partitions} partitions with {setup.lengths if setup else 'proportional'} branch lengths"
+        )
     if result.findings.clock:
         text += " and a molecular clock"
     return text + (", with parameters fitted for each kept tree" if result.findings.tree_models else "")
@@ -107,7 +122,8 @@ def _tests(result: Result) -> list[str]:
             f"{confidence} confidence set, from a studentised form of the multiple comparisons of Bar-Hen & "
             f"Kishino 2000 with a Bonferroni correction for every candidate topology, {holds}."
         ]
-    within = " within partitions" if len(result.sites.partition_names) > 1 else ""
+    within = " in blocks of neighbouring sites" * bool(result.sites.in_blocks)
+    within += f" within {sentences.strata(result)}" * (len(result.sites.partition_names) > 1)
     weighted = "" if np.isnan(result.p_wsh[0]) else ", their weighted forms,"
     found = [
         f"We compared {trees} by the approximately unbiased (AU) test (Shimodaira 2002), resampling site "
@@ -140,12 +156,16 @@ def _further_tests(result: Result) -> list[str]:
             f"Homogeneity of the likelihoods was tested over {over} topologies (Bar-Hen & Kishino 2000)."
         )
     if result.clades or result.contrasts:
-        found.append("The hypotheses that we named were tested by linear contrasts (Bar-Hen & Kishino 2000).")
+        found.append(
+            "Clades and weighted sums of trees were tested by linear contrasts (Bar-Hen & Kishino 2000)."
+        )
     if findings.branches:
         found.append(
             "Interior branches were tested against length zero by likelihood ratios, a test that is liberal "
             "under a wrong model (Tateno, Takezaki & Nei 1994)."
         )
+    if findings.composition:
+        found.append("Composition was tested by a likelihood ratio against the homogeneous model.")
     if findings.clock:
         found.append("The clock was tested by a likelihood ratio against the same tree unrooted.")
     return found

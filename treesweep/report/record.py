@@ -3,7 +3,7 @@
 from typing import Any
 
 from phylo_core.formats.newick import write_newick
-from treesweep.report import sentences
+from treesweep.report import rivals, sentences
 from treesweep.results.result import Result
 
 
@@ -15,7 +15,7 @@ def record(result: Result) -> dict[str, Any]:
         "method": findings.method,
         "model": result.model or None,
         "rooted": findings.rooted,
-        "sites": round(result.sites.count),
+        "sites": result.sites.alignment_sites,
         "patterns": len(result.sites.weights),
         "topologies": result.topologies,
         "fitted": findings.fitted,
@@ -30,6 +30,10 @@ def record(result: Result) -> dict[str, Any]:
         "replicates": questions.replicates,
         "seed": questions.seed,
         "confidence_set": _confidence_set(result),
+        "lineages": dict(zip(result.lineages.names, result.lineages.taxa, strict=True))
+        if result.lineages
+        else None,
+        "lead": rivals.lead(result) or None,
         "twins": result.twins,
         "homogeneity": result.homogeneity,
         "mcb": {"u": mcb.u, "z": mcb.z, "d": mcb.d} if mcb else None,
@@ -42,6 +46,7 @@ def record(result: Result) -> dict[str, Any]:
         "levels": findings.levels,
         "branches": findings.branches,
         "clock": findings.clock,
+        "composition": findings.composition,
         "histogram": findings.histogram,
         "scope": sentences.scope(result),
         "warnings": sentences.warnings(result) + ([sentences.BRANCH_WARNING] if findings.branches else []),

@@ -1,66 +1,63 @@
 """The sections that the summary and the report share, as paragraphs, tables and trees."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from phylo_core.formats.newick import write_newick
-from phylo_core.trees.tree import Tree
 from search.inference.answers import CladeAnswer
-from treesweep.report import sentences
+from treesweep.report import rivals, sentences
+from treesweep.report.blocks import Block, Drawing, Section, Table
 from treesweep.report.cells import counted, number, p_value, taxon_set, text_cell
-from treesweep.report.svg import Figure
 from treesweep.results.result import Result
 
 
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: tuple[int, ...] = (0,)
-    """These are aligned left, and the others right."""
+def lineage_tree(result: Result) -> Section:
+    title = "Best tree so far" if result.partial else "Best tree"
+    if not result.trees:
+        return Section(title)
+    drawn, labels = rivals.best_over_lineages(result)
+    caption = "It is rooted." if result.findings.rooted else "It is unrooted."
+    if any(label[:1].isdigit() for label in labels):
+        caption += f" Branches show AU/RELL support in percent, among {sentences.tested_trees(result)}."
+    if max(drawn.sizes) > 1:
+        caption += " A triangle is a fixed clade, with its number of taxa."
+    drawing = Drawing("lineages", drawn.tree, labels, lineages=drawn, width=520)
+    return Section(title, [drawing, caption + _marks(labels)], half=True)
 
 
-@dataclass(frozen=True)
-class Browser(Table):
-    """A table whose rows each show a tree when selected."""
-
-    figures: Sequence[Figure] = ()
-    captions: Sequence[str] = ()
-    newicks: Sequence[str] = ()
+def _marks(labels: Sequence[str]) -> str:
+    forced = " A forced branch is the constraint's, and was not tested."
+    untested = " An untested branch is in all the kept trees, so nothing was set against it."
+    return forced * ("forced" in labels) + untested * ("untested" in labels)
 
 
-@dataclass(frozen=True)
-class Drawing:
-    name: str
-    tree: Tree
-    labels: Sequence[str] = ()
-
-
-Block = str | Table | Drawing | Figure
-
-
-@dataclass(frozen=True)
-class Section:
-    """A section without blocks is left out."""
-
-    title: str
-    blocks: Sequence[Block] = ()
+def rival_trees(result: Result, rows: int) -> Section:
+    """List the trees after the best, each with how it differs."""
+    names = ("delta", "se", "p_au" if result.questions.replicates else "p_kh_normal")
+    table, lineages = ranking(result, rows + 1, names), result.lineages
+    if lineages is None or len(result.ids) == 1:
+        return Section("Rivals")
+    left_out = ("twin of",) if result.findings.method in ("evaluate", "test") else ("twin of", "id")
+    columns = [k for k, name in enumerate(table.header) if name not in left_out]
+    body = [
+        [*(cells[k] for k in columns), rivals.difference(lineages, tree, result.trees[0])]
+        for cells, tree in zip(table.rows[1:], result.trees[1:], strict=False)
+    ]
+    return Section(
+        "Rivals", [Table([*(table.header[k] for k in columns), "how it differs"], body, (len(columns),))]
+    )
 
 
 def best_tree(result: Result) -> Section:
-    title = "Best tree so far" if result.partial else "Best tree"
+    title = "Best tree so far, with all taxa" if result.partial else "Best tree, with all taxa"
     if not result.trees:
         return Section(title)
     caption = "The tree is rooted." if result.findings.rooted else "The tree is unrooted."
     if labels := sentences.support_labels(result):
         if result.supports:
             caption += f" Branches show AU/RELL support in percent, among {sentences.tested_trees(result)}."
-        if "forced" in labels:
-            caption += " A forced branch is the constraint's, and was not tested."
-        if "untested" in labels:
-            caption += " An untested branch is in all of those trees, so nothing was set against it."
+        caption += _marks(labels)
     elif result.twins and len(result.twins[0]) == len(result.ids):
         caption += " It has no supports, since all the kept trees are its twins."
     return Section(title, [Drawing("best-tree", result.trees[0], labels), caption])
@@ -149,7 +146,7 @@ def contrasts(result: Result) -> Section:
 
 
 def partitions(result: Result, most: int | None = None) -> Section:
-    title = "Support by partition"
+    title = f"Support by {sentences.strata(result)[:-1]}"
     support = result.assessment.partitions if result.assessment else None
     if support is None:
         return Section(title)
@@ -228,8 +225,21 @@ def clock(result: Result) -> Section:
     return Section("Clock", [text])
 
 
+def composition(result: Result) -> Section:
+    if (test := result.findings.composition) is None:
+        return Section("Composition")
+    verdict = "rejected" if test.p < result.questions.alpha else "not rejected"
+    text = (
+        f"One composition for all branches is {verdict}: the best tree has lnL {test.lnl_homogeneous:.3f} "
+        f"with it and {test.lnl:.3f} without (chi-squared {test.statistic:.3f} on {test.df} df, p = "
+        f"{p_value(test.p)})."
+    )
+    return Section("Composition", [text])
+
+
 def model(result: Result, most: int | None = None) -> Section:
-    names, models = result.sites.partition_names, result.model.split(";")
+    setup, models = result.findings.setup, result.model.split(";")
+    names = setup.names if setup else result.sites.partition_names
     blocks: list[Block] = [result.model] if result.model else []
     if len(names) == len(models) > 1:
         rows = [[text_cell(name), text_cell(text)] for name, text in zip(names, models, strict=True)]
@@ -242,7 +252,7 @@ def model(result: Result, most: int | None = None) -> Section:
 
 
 def notes(result: Result) -> Section:
-    return Section("Notes", result.notes)
+    return Section("Notes", sentences.notes(result))
 
 
 def _clade(answer: CladeAnswer) -> list[Block]:

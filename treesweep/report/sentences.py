@@ -15,6 +15,8 @@ BRANCH_WARNING = (
     "The test of a branch against zero is too liberal under a wrong model: it can give strong support to a "
     "branch that is not there (Tateno, Takezaki & Nei 1994)."
 )
+WARNING = "Warning: "
+"""A note that starts so is shown among the warnings."""
 _NAMED = 3
 _FEW_SITES = 100
 _FEW_REPLICATES = 1000
@@ -42,9 +44,14 @@ def answer(result: Result) -> str:
             f"The data cannot tell {best} from {'at least ' * result.cut_short}{counted(size - 1, 'other')}: "
             f"the {the_set} holds {size:,} {'trees' if all_tested else 'of ' + tested}."
         )
-    if result.cut_short and result.findings.covers_space and result.questions.replicates:
+    if _opens_with_remedy(result):
         text = f"The confidence set is incomplete. {_remedy(result)} {text}"
     return " ".join([text, *["The set is complete."] * result.complete, *assumed(result)])
+
+
+def _opens_with_remedy(result: Result) -> bool:
+    tested = len(result.ids) > 1 and result.questions.replicates > 0
+    return tested and result.cut_short and result.findings.covers_space
 
 
 def assumed(result: Result) -> list[str]:
@@ -72,6 +79,10 @@ def _remedy(result: Result) -> str:
         return "Use another --method."
     if findings.limit == "max-families":
         return "More families survived than --max-families allows: raise it, or fix more clades."
+    if findings.limit == "simpler-model":
+        return (
+            "Its trees were chosen under a simpler model: with few taxa, --keep all fits every one in full."
+        )
     if findings.limit == "checks":
         return "Dropped trees kept turning out to belong: use --method exhaustive, or a better model."
     if result.run.get("settings", {}).get("keep") != "auto" or findings.method == "stepwise":
@@ -95,8 +106,8 @@ def warnings(result: Result) -> list[str]:
     """Return what a reader must know before trusting the answer."""
     if result.partial:
         return [f"Why it stopped: {result.partial.rstrip('.')}. Repeat the command to resume the run."]
-    found = []
-    if result.cut_short:
+    found = [note.removeprefix(WARNING) for note in result.notes if note.startswith(WARNING)]
+    if result.cut_short and not _opens_with_remedy(result):
         found.append(
             "The confidence set is cut short: trees that were not kept may belong in it, and the consensus "
             f"and supports may claim too much. {_remedy(result)}"
@@ -107,8 +118,8 @@ def warnings(result: Result) -> list[str]:
             "A better tree may exist."
         )
     if len(result.ids) > 1 and result.sites.count < _FEW_SITES:
-        sites = counted(round(result.sites.count), "site")
-        found.append(f"The tests assume many sites, so with {sites} their p-values are rough.")
+        sites = counted(round(result.sites.count), "block" if result.sites.in_blocks else "site")
+        found.append(f"The tests assume many independent sites, so with {sites} their p-values are rough.")
     if len(result.ids) > 1 and 0 < result.questions.replicates < _FEW_REPLICATES:
         found.append(f"With fewer than {_FEW_REPLICATES:,} replicates, AU is unreliable. Raise --replicates.")
     if doubtful := result.in_doubt:
@@ -122,11 +133,16 @@ def warnings(result: Result) -> list[str]:
     return found
 
 
-def work_done(result: Result) -> str:
+def notes(result: Result) -> list[str]:
+    return [note for note in dict.fromkeys(result.notes) if result.partial or not note.startswith(WARNING)]
+
+
+def work_done(result: Result, *, checks: bool = True) -> str:
+    """With `checks`, also say how the short cuts were checked."""
     findings = result.findings
     kind = "rooted " if findings.rooted else ""
-    scored = _topologies(result.topologies, kind)
-    data = f"{counted(round(result.sites.count), 'site')}, {counted(len(result.sites.weights), 'pattern')}"
+    scored, column = _topologies(result.topologies, kind), "block" if result.sites.in_blocks else "pattern"
+    data = f"{counted(result.sites.alignment_sites, 'site')}, {counted(len(result.sites.weights), column)}"
     if result.trees:
         data = f"{len(result.trees[0].taxa):,} taxa, {data}"
     if findings.method == "test":
@@ -143,7 +159,7 @@ def work_done(result: Result) -> str:
     text = (
         f"{opening} ({data}): {scored} scored, {findings.fitted:,} fitted in full, {len(result.ids):,} kept."
     )
-    if screening := findings.screening:
+    if checks and (screening := findings.screening):
         text += (
             f" The screen's margin was {screening.margin:.2f} log-likelihood "
             f"units{_widened(screening.widenings)}, and its audit fitted {screening.audited:,} of the "
@@ -152,9 +168,9 @@ def work_done(result: Result) -> str:
     if findings.families and findings.space:
         text += (
             f" Of the {_topologies(findings.space, kind)} in all, "
-            f"{count_text(findings.space - result.topologies)} were dropped unseen with their families. "
-            f"{_families(result, findings.families)}"
+            f"{count_text(findings.space - result.topologies)} were dropped unseen with their families."
         )
+        text += f" {_families(result, findings.families)}" * checks
     return text
 
 
@@ -207,11 +223,15 @@ def tested_trees(result: Result) -> str:
     return f"all {kept:,} trees" if kept == candidates_count(result.findings) else f"the {kept:,} kept trees"
 
 
+def strata(result: Result) -> str:
+    return "genes" if result.findings.setup and result.findings.setup.genes else "partitions"
+
+
 def _resampling_scope(result: Result) -> str:
     questions, partitions = result.questions, len(result.sites.partition_names)
     if not questions.replicates:
         return "The resampling tests, AU among them, were left out by --replicates 0."
-    within = f", drawn within each of the {partitions} partitions" if partitions > 1 else ""
+    within = f", drawn within each of the {partitions} {strata(result)}" if partitions > 1 else ""
     text = (
         f"The resampling tests compare {tested_trees(result)}, with {questions.replicates:,} replicates at "
         f"each of ten scales{within} (seed {questions.seed}). SH grows more cautious with every tree added, "

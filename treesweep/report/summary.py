@@ -1,25 +1,76 @@
 """The summary for a terminal. Its own characters are ASCII, so that any terminal or log can show it."""
 
-import textwrap
+import re
 
 from phylo_core.formats.sitelh import SIZE_LIMIT, sitelh_bytes
-from treesweep.report import sections, sentences
-from treesweep.report.cells import printable
-from treesweep.report.sections import Block, Drawing, Section, Table
-from treesweep.report.tables import text_table
-from treesweep.report.tree_text import draw_tree
+from phylo_core.models.formatting import without_values
+from treesweep.report import rivals, sections, sentences
+from treesweep.report.blocks import Block, Section, Table
+from treesweep.report.cells import and_list, shortened
+from treesweep.report.plain_text import WIDTH, as_text
 from treesweep.results.result import Result
 
-_WIDTH = 100
 _ROWS = 10
+_RIVALS, _GROUPINGS, _NOTES, _MOST_LINEAGES = 4, 4, 5, 24
 _COLUMNS = ("lnl", "delta", "se", "p_au", "bp", "p_kh", "p_sh")
 _NORMAL_COLUMNS = ("lnl", "delta", "se", "p_kh_normal", "in_mcb", "in_smcb")
 
 
 def summary(result: Result) -> str:
-    opening = [sentences.answer(result), *(f"Warning: {text}" for text in sentences.warnings(result))]
+    """Return about 50 lines, and the answer to anything that the user asked for by name."""
+    tree = sections.lineage_tree(result)
+    if result.lineages and len(result.lineages.names) > _MOST_LINEAGES:
+        tree = Section(tree.title, [f"It has {len(result.lineages.names):,} lineages; --full draws it."])
     parts = [
-        Section("", [*opening, sentences.work_done(result)]),
+        _opening(result),
+        tree,
+        sections.rival_trees(result, _RIVALS) if result.trees else _ranking(result),
+        Section("Groupings", rivals.verdicts(result, _GROUPINGS)),
+        sections.clades(result),
+        sections.contrasts(result),
+        sections.star_levels(result),
+        sections.branches(result) if result.findings.method != "evaluate" else Section(""),
+        sections.clock(result),
+        sections.composition(result),
+        Section(
+            "Notes", [sentences.work_done(result, checks=False), *_short_model(result), *_first_notes(result)]
+        ),
+        _files(result, " --full prints every table."),
+    ]
+    return as_text(parts, compact=True)
+
+
+def _opening(result: Result) -> Section:
+    warnings = (f"Warning: {text}" for text in sentences.warnings(result))
+    return Section("", [*filter(None, (sentences.answer(result), rivals.lead(result))), *warnings])
+
+
+def _short_model(result: Result) -> list[str]:
+    setup, count = result.findings.setup, result.model.count(";") + 1
+    if count == 1:
+        text = re.sub(
+            r"(?<![\d.])\d+\.\d+(?:e[-+]\d+)?", lambda value: f"{float(value[0]):.3g}", result.model
+        )
+        text = shortened(setup.model if setup and len(text) > WIDTH - 10 else text, WIDTH - 10)
+        return [f"Model: {text}"] if text else []
+    names = sorted(set((setup.model if setup else without_values(result.model)).split(";")))
+    return [f"Models of the {count} partitions: {and_list([shortened(name, 40) for name in names], 3)}."]
+
+
+def _first_notes(result: Result) -> list[str]:
+    notes = sentences.notes(result)
+    return (
+        notes
+        if len(notes) <= _NOTES + 1
+        else [*notes[:_NOTES], f"The report has {len(notes) - _NOTES} more notes."]
+    )
+
+
+def full_summary(result: Result) -> str:
+    parts = [
+        Section("", [*_opening(result).blocks, sentences.work_done(result)]),
+        sections.rival_trees(result, _ROWS),
+        Section("Groupings", rivals.verdicts(result, 50)),
         sections.best_tree(result),
         _ranking(result),
         sections.consensus(result),
@@ -30,12 +81,13 @@ def summary(result: Result) -> str:
         sections.star_levels(result),
         sections.branches(result),
         sections.clock(result),
+        sections.composition(result),
         _scores(result),
         sections.model(result, _ROWS),
         sections.notes(result),
         _files(result),
     ]
-    return "\n\n".join(_section(part) for part in parts if part.blocks)
+    return as_text(parts)
 
 
 def _ranking(result: Result) -> Section:
@@ -66,24 +118,14 @@ def _scores(result: Result) -> Section:
     return Section(title, blocks)
 
 
-def _files(result: Result) -> Section:
+def _files(result: Result, hint: str = "") -> Section:
     if result.folder is None:
         return Section("Files")
-    blocks = [f"{result.folder}: open report.html for the whole report, or trees.tsv for every kept tree."]
+    blocks = [
+        f"{result.folder}: open report.html for the whole report, or trees.tsv for every kept tree.{hint}"
+    ]
+    if result.findings.method == "evaluate" and len(result.ids) > 1:
+        blocks.append("The rows of sites.sitelh are in rank order, so CONSEL's item k is the tree of rank k.")
     if (size := sitelh_bytes(len(result.ids), len(result.sites.site_patterns))) > SIZE_LIMIT:
         blocks.append(f"sites.sitelh takes {size / 1e6:,.0f} MB, so it is written only with --sitelh.")
     return Section("Files", blocks)
-
-
-def _section(section: Section) -> str:
-    heading = f"{section.title}\n{'=' * len(section.title)}\n" if section.title else ""
-    return heading + "\n\n".join(map(_block, section.blocks))
-
-
-def _block(block: Block) -> str:
-    if isinstance(block, Drawing):
-        return draw_tree(block.tree, block.labels)
-    if isinstance(block, Table):
-        return text_table([block.header, *block.rows], block.text_columns)
-    assert isinstance(block, str)
-    return textwrap.fill(printable(block), _WIDTH, break_long_words=False, break_on_hyphens=False)

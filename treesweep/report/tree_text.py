@@ -30,3 +30,18 @@ def draw_tree(tree: Tree, labels: Sequence[str] = ()) -> str:
         step = layout.round_step(max(depths) / 4)
         drawn += ["", f"|{'-' * (round(step * scale) - 1)}| {step:g} per site"]
     return "\n".join(drawn)
+
+
+def draw_lineages(tree: Tree, labels: Sequence[str], sizes: Sequence[int]) -> str:
+    """Draw a tree with a line for each tip, not to scale. A lineage of several taxa ends in a triangle."""
+    drawn = [
+        [f"--<| {printable(name)} ({size})" if size > 1 else f"-- {printable(name)}"]
+        for name, size in zip(tree.taxa, sizes, strict=True)
+    ]
+    for node, children in enumerate(tree.children()[len(drawn) :], len(drawn)):
+        stem, lines = "" if node == tree.root else f"-{labels[node] or '-'}-", []
+        for child in children:
+            rail = " " if child == children[-1] else "|"
+            lines += ["+" + drawn[child][0], *(rail + line for line in drawn[child][1:])]
+        drawn.append([stem + lines[0], *(" " * len(stem) + line for line in lines[1:])])
+    return "\n".join(drawn[-1])

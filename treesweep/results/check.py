@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Literal
 
 from phylo_core.arrays import Floats
 from phylo_core.data.alphabet import Datatype
@@ -17,6 +17,7 @@ class PartitionSummary:
     missing: float
     """The share of its characters that are gaps or unknown."""
     model: str | None
+    datatype: Datatype = "dna"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class CheckResult(Printable):
     taxa: tuple[str, ...]
     sites: int
     patterns: int
-    datatype: Datatype
+    datatype: Datatype | Literal["mixed"]
     constant_sites: int
     """Sites with at most one state, leaving aside ambiguous and missing characters."""
     informative_sites: int

@@ -13,6 +13,7 @@ from phylo_core.stats.sites import Sites
 from phylo_core.trees.tree import Tree
 from search.findings import Findings
 from search.inference.answers import Assessment, CladeAnswer, ContrastAnswer, Support
+from search.inference.lineages import Grouping, NamedLineages, list_groupings
 from search.inference.questions import Questions
 from search.inference.resampling import in_doubt
 from treesweep.results.printing import Printable, rendered
@@ -174,6 +175,32 @@ class Result(Printable):
         """The strict consensus of the confidence set in Newick, or "" if there is none."""
         tree = self.assessment.consensus if self.assessment else None
         return write_newick(tree, lengths=False) if tree else ""
+
+    @cached_property
+    def lineages(self) -> NamedLineages | None:
+        """The fixed clades and the other taxa, with `names` and `taxa`. None if there are no trees."""
+        return NamedLineages.of(self.findings) if self.trees else None
+
+    @cached_property
+    def lineage_newick(self) -> tuple[str, ...]:
+        """The trees over the lineages' names, without lengths."""
+        own = self.lineages
+        return (
+            tuple(write_newick(own.contracted(tree).tree, lengths=False) for tree in self.trees)
+            if own
+            else ()
+        )
+
+    @cached_property
+    def groupings(self) -> tuple[Grouping, ...]:
+        """Each grouping of lineages that a tested tree has."""
+        if self.lineages is None or self.assessment is None:
+            return ()
+        return list_groupings(self.lineages, self.findings, self.assessment.in_set)
+
+    def summary(self, *, full: bool = False) -> str:
+        """Return what the command prints: about 50 lines, or with `full` every table."""
+        return str(rendered("summary:full_summary" if full else self._summary, self))
 
     @cached_property
     def twins(self) -> tuple[tuple[str, ...], ...]:

@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
+from cluster.scheduling.pool import usable_cores
 from phylo_core.errors import InputError
 from phylo_core.formats.sitelh import SIZE_LIMIT, sitelh_bytes
 from phylo_core.stats import rell
@@ -23,7 +24,10 @@ def check_feasible(
     sitelh: bool = False,
     workers: int | None = None,
 ) -> None:
-    """Raise `InputError` unless this many kept trees can be held, tested as asked, and written."""
+    """Raise `InputError` unless this many kept trees can be held, tested as asked, and written.
+
+    `workers` are those on this machine.
+    """
     width = len(sites.weights)
     questions.clade_masks(taxa)
     questions.check_contrasts_fit(trees)
@@ -34,7 +38,7 @@ def check_feasible(
     memory = 2 * values + 2 * newicks + 1000 * trees
     disk = 2 * values + 2 * newicks + (text if sitelh or text <= SIZE_LIMIT else 0)
     if questions.replicates:
-        memory += (workers or os.cpu_count() or 1) * rell.working_bytes(trees, width)
+        memory += max(usable_cores() if workers is None else workers, 1) * rell.working_bytes(trees, width)
     request = f"keeping {trees:,} trees of {width:,} patterns needs about"
     if memory > (installed := _memory_limit()):
         raise InputError(

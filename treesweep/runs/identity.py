@@ -1,7 +1,7 @@
 """What tells one run from another, and whether a folder belongs to a run."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import treesweep
 from cluster.checkpoint import ownership, records
 from cluster.checkpoint.ownership import Owner
 from cluster.checkpoint.storage import open_folder, storage_as_refusal
+from phylo_core.data.alignment import Charset
 from phylo_core.models import Models
 from phylo_core.partitions import Dataset
 from search.space.topologies import Space
@@ -100,9 +101,24 @@ def digest(*parts: object) -> str:
 
 def data_hashes(data: Dataset) -> dict[str, str | None]:
     """Hash what results depend on, which leaves out the file's format and the order of its sequences."""
-    codes, masks = np.hstack([patterns.codes for patterns in data.patterns]), data.patterns[0].alphabet.masks
+    codes, alphabets = (
+        np.hstack([own.codes for own in data.patterns]),
+        [own.alphabet for own in data.patterns],
+    )
+    masks: object = alphabets[0].masks
+    if len(set(alphabets)) > 1 or alphabets[0].datatype in ("codon", "pair"):
+        masks = [(own.datatype, own.masks, own.genetic_code) for own in alphabets]
     columns = digest(data.taxa, masks, codes, data.site_patterns)
-    return {"alignment": columns, "partitions": digest(data.partition_names, data.bounds)}
+    profiles = [own.profiles for own in data.patterns if own.profiles is not None]
+    hashes: dict[str, str | None] = {
+        "alignment": columns,
+        "partitions": digest(data.partition_names, data.bounds),
+    }
+    return hashes | ({"site_freqs": digest(*profiles)} if profiles else {})
+
+
+def genes_hash(genes: Sequence[Charset]) -> str | None:
+    return digest(*(part for gene in genes for part in (gene.name, gene.sites))) if genes else None
 
 
 def constraint_hash(space: Space) -> str:

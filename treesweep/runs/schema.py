@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
+from phylo_core.data.alignment import Charset
 from phylo_core.stats import normal
 from phylo_core.stats.sites import Sites
 from phylo_core.trees.tree import Tree
 from search import findings
 from search.inference import answers
 from search.inference.questions import Questions
+from search.setup import Setup
 
 
 class Leaf(Enum):
@@ -54,11 +56,13 @@ _TREE = Record(Tree, "taxa labels", _arrays("parents lengths"))
 _FITTED = Record(findings.FittedTrees, "", {"trees": Leaf.TREES, **_arrays("lnl pattern_lnl")})
 _CONTRAST = Record(normal.Contrast, "estimate se statistic p")
 _SIDE = Record(answers.Side, "lnl averaged", {"tree": _TREE})
+_CHARSETS = Each(Record(Charset, "name model datatype genetic_code", _arrays("sites")))
 _SIDES = dict.fromkeys(("sample_with", "sample_without", "best_with", "best_without"), _FITTED)
 
 _FINDINGS = Record(
     findings.Findings,
-    "method ids rooted model topologies fitted tree_models notes partial space reach limit ranked",
+    "method ids rooted model topologies fitted tree_models notes partial space reach limit ranked "
+    "named_clades outgroup",
     {
         "kept": _FITTED,
         "sample": _FITTED,
@@ -70,6 +74,13 @@ _FINDINGS = Record(
         ),
         "clock": Record(findings.ClockTest, "lnl_clock lnl_free statistic df p"),
         "clades": Each(Record(findings.CladeSides, "taxa", _SIDES)),
+        "composition": Record(findings.CompositionTest, "lnl lnl_homogeneous statistic df p"),
+        "partition_trees": Leaf.TREES,
+        "setup": Record(
+            Setup,
+            "model lengths fit_weights definitions structure profile_source guide empty_taxa names clock",
+            {"partitions": _CHARSETS, "genes": _CHARSETS, **_arrays("profiles columns")},
+        ),
         "constraint": Record(findings.Constraint, "name lineages", {"tree": _TREE}),
         "families": Record(
             findings.Families,
@@ -107,7 +118,7 @@ _ASSESSMENT = Record(
 
 RESULT = {
     "findings": _FINDINGS,
-    "sites": Record(Sites, "bounds partition_names", _arrays("weights site_patterns")),
+    "sites": Record(Sites, "bounds partition_names in_blocks", _arrays("weights site_patterns")),
     "questions": Record(Questions, "replicates alpha seed clades contrasts settle_doubt"),
     "assessment": _ASSESSMENT,
 }

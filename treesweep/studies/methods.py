@@ -12,7 +12,7 @@ from phylo_core.distance.measures import Distance
 from phylo_core.distance.pairs import Comparison
 from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.models import parse_model
-from phylo_core.models.parsing import DEFAULTS
+from phylo_core.models.matrices import DEFAULTS
 from phylo_core.parsimony.changes import count_changes
 from phylo_core.parsimony.costs import Costs
 from phylo_core.partitions import Dataset

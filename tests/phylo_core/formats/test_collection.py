@@ -9,7 +9,8 @@ from phylo_core.formats.names import match_taxa
 from phylo_core.formats.newick import write_newick
 from tests.phylo_core.formats.samples import refusal, spelled
 from tests.support import EXAMPLES, shared
-from treesweep.inputs.sources import load_alignment, load_partitions, load_trees
+from treesweep.inputs.sources import load_alignment, load_partitions
+from treesweep.inputs.trees import load_trees
 
 UNCLEAR = "biopython_test.new"
 

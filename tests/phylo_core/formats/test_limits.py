@@ -8,7 +8,7 @@ from phylo_core.formats.comments import MAX_NESTING
 from phylo_core.formats.names import MAX_TAXA
 from phylo_core.formats.newick import parse_newick, write_newick
 from tests.phylo_core.formats.samples import nexus, read, refusal
-from treesweep.inputs.sources import load_trees
+from treesweep.inputs.trees import load_trees
 
 
 def test_a_large_file_is_refused_unread(tmp_path):

@@ -12,7 +12,8 @@ from phylo_core.errors import InputError
 from phylo_core.formats.detect import FORMATS
 from phylo_core.formats.newick import parse_newick, write_newick
 from tests.phylo_core.formats.samples import ALIGNMENTS, PARTITIONS, SEQUENCES, TREES, nexus
-from treesweep.inputs.sources import load_alignment, load_partitions, load_trees
+from treesweep.inputs.sources import load_alignment, load_partitions
+from treesweep.inputs.trees import load_trees
 
 DISCRETE = {
     "discrete phylip": "3 4\nAlpha     0110\nBeta      1?P0\nGamma     1{01}00\n",

@@ -1,0 +1,1 @@
+"""`treesweep robustness`: whether a run's answer survives other genes, sites, taxa and models."""
