@@ -71,7 +71,7 @@ def check_screen(arguments):
 
 
 CHECKS = {
-    "set": (check_set, (7, 7, 8, 7, 7, 8, 7, 7, 7, 7, 7, 7, 7)),
+    "set": (check_set, (7, 7, 8, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7)),
     "screen": (check_screen, (7, 8)),
     "families": (check_families, (8, 8, 9, 8, 8, 8, 8, 8, 9, 8, 8, 8, 10)),
 }
