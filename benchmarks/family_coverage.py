@@ -50,7 +50,9 @@ def main():
         ("Model", "Data sets", "Complete", "Set holds the true tree", "True tree dropped", "Median set"),
         [(options.model, len(kept), complete.sum(), f"{held.mean():.1%}", dropped, f"{np.median(sizes):g}")],
     )
-    return options.model == "right" and bool(held.mean() < 0.95 or dropped > binom.ppf(0.99, len(kept), BUDGET))
+    return options.model == "right" and bool(
+        held.mean() < 0.95 or dropped > binom.ppf(0.99, len(kept), BUDGET)
+    )
 
 
 if __name__ == "__main__":

@@ -46,6 +46,10 @@ class Tally:
             self.spans.insert(place, (start, stop))
         return True
 
+    def has(self, span: Span) -> bool:
+        """Say whether all these items are done."""
+        return any(start <= span[0] and span[1] <= stop for start, stop in self.spans)
+
     def restore(self, spans: list[Span], merged: Message) -> None:
         """Start from a saved running total."""
         self.spans, self.merged = spans, merged

@@ -15,11 +15,11 @@ COPY treesweep treesweep
 RUN pip install --no-cache-dir --no-deps --prefix /install .
 
 FROM python:3.11-slim-bookworm
-# KubeRay's probes call wget, and Ray's cluster launcher calls rsync.
+# KubeRay's probes call wget, and Ray's cluster launcher calls ssh and rsync from the head's container.
 # Debian drops superseded versions, so a pin would break the build.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends procps rsync wget \
+    && apt-get install --yes --no-install-recommends openssh-client procps rsync wget \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 ray
 # Not a virtual environment: Ray is started by login shells, which reset the PATH.

@@ -18,7 +18,7 @@ docker:
   container_name: treesweep
   run_options:
     - --ulimit nofile=65536:65536
-    # One CPU path on every node keeps the results byte-identical on mixed hardware.
+    # One path of the kernel for every node. Equal bytes also need one kind of CPU.
     - --env TREESWEEP_CPU=avx2
 
 head_node_type: head

@@ -1,5 +1,5 @@
 # A search on Kubernetes, with KubeRay 1.7. See docs/clusters.md.
-# Set the image, the bucket, and the labels by which your cluster tells spot nodes from the others.
+# Set the image, the bucket, the volume of inputs, and the labels by which your cluster tells spot nodes from the others.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -11,12 +11,15 @@ spec:
   backoffLimit: 10
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 300
-  # One CPU path on every node keeps the results byte-identical on mixed hardware.
+  # One path of the kernel for every node. Equal bytes also need one kind of CPU.
   runtimeEnvYAML: |
     env_vars:
       TREESWEEP_CPU: avx2
   # There is no entrypointNumCpus, so that the driver stays on the head and off the spot nodes.
   submitterPodTemplate:
+    metadata: &stays
+      annotations:
+        karpenter.sh/do-not-disrupt: "true"
     spec:
       restartPolicy: Never
       nodeSelector:
@@ -36,6 +39,7 @@ spec:
       rayStartParams:
         num-cpus: "0"
       template:
+        metadata: *stays
         spec:
           restartPolicy: Never
           nodeSelector:
@@ -51,13 +55,16 @@ spec:
                 - name: inputs
                   mountPath: /inputs
                   readOnly: true
+              # The driver holds every kept tree's site values, and Ray takes 30 % for its object store.
               resources:
-                requests: {cpu: "2", memory: 8Gi}
-                limits: {memory: 8Gi}
+                requests: {cpu: "4", memory: 16Gi}
+                limits: {memory: 16Gi}
           volumes:
+            # A ConfigMap holds only 1 MiB, which is too little for a phylogenomic alignment.
             - name: inputs
-              configMap:
-                name: treesweep-inputs
+              persistentVolumeClaim:
+                claimName: treesweep-inputs
+                readOnly: true
     workerGroupSpecs:
       - groupName: spot
         replicas: 0
@@ -73,6 +80,7 @@ spec:
             containers:
               - name: worker
                 image: *image
+                # Enough for site profiles or a profile mixture on 100,000 patterns.
                 resources:
-                  requests: {cpu: "8", memory: 8Gi}
-                  limits: {cpu: "8", memory: 8Gi}
+                  requests: {cpu: "8", memory: 24Gi}
+                  limits: {cpu: "8", memory: 24Gi}

@@ -31,6 +31,12 @@ export RAY_AUTH_TOKEN RAY_TMPDIR RAY_USAGE_STATS_ENABLED=0
 unset RAY_ADDRESS
 trap 'rm -rf "$RAY_TMPDIR"' EXIT
 
+# The head holds a descriptor for each worker. srun passes the limit on to the other nodes.
+ulimit -Sn "$(ulimit -Hn)"
+if (($(ulimit -Sn) < 65535)); then
+    echo "Only $(ulimit -Sn) files may be open, which limits the cluster to about as many workers" >&2
+fi
+
 driver="" time_is_up=""
 trap 'time_is_up=1; kill -TERM "$driver" 2>/dev/null || true' USR1
 # SLURM itself requeues a job that it preempts. The script only has to outlive the driver's last save.
@@ -55,6 +61,20 @@ address=$(<"$address_file")
 for node in $(scontrol show hostnames "$SLURM_JOB_NODELIST"); do
     [[ $node == "$SLURMD_NODENAME" ]] || start_ray "$node" --address="$address"
 done
+
+# Ray would quietly go on without a node that cannot reach the head.
+joined=0
+for ((tries = 0; tries < 40 && joined < SLURM_JOB_NUM_NODES; tries++)); do
+    [[ -z $time_is_up ]] || break
+    sleep 2
+    joined=$(timeout 20 ray status --address="$address" 2>/dev/null | awk '
+        /^[A-Za-z ]+:/ { counting = /^(Active|Idle):/ } counting && /^ [0-9]+ / { sum += $1 } END { print sum + 0 }') || true
+done
+if ((joined < SLURM_JOB_NUM_NODES)); then
+    echo "Only $joined of $SLURM_JOB_NUM_NODES nodes have joined Ray at $address; check the network between them" >&2
+else
+    echo "All $joined nodes have joined Ray" >&2
+fi
 
 if [[ -n $time_is_up ]]; then
     echo "The time limit leaves no time to work; raise --time" >&2

@@ -197,7 +197,8 @@ class Findings:
     def telling_taxa(self) -> int:
         """The set of the taxa that have any data."""
         empty = self.setup.empty_taxa if self.setup else ()
-        return sum(1 << tip for tip, taxon in enumerate(self.kept.trees[0].taxa) if taxon not in empty)
+        taxa = self.kept.trees[0].taxa if self.kept.trees else ()
+        return sum(1 << tip for tip, taxon in enumerate(taxa) if taxon not in empty)
 
     def with_values(self, change: Callable[[Floats], Floats]) -> "Findings":
         """Return the findings with this change made to every `pattern_lnl`."""

@@ -17,7 +17,7 @@ from phylo_core.scoring import Scorer
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from phylo_core.trees.lineages import Lineages
 from search.stages import StagedExecutor, StageName
-from search.tasks import Best, Executor, Items, Job, Phase, Result, Stopped, Task
+from search.tasks import Best, Executor, Items, Job, Phase, Result, RunError, Stopped, Task
 from search.workers import Criterion, LikelihoodCriterion, ParsimonyCriterion, WorkerData
 
 MOST_REMEMBERED = 100
@@ -106,6 +106,20 @@ class Problem:
             total += len(patterns) * matrices * max(states / 4, 1) ** 2
         return total / len(self.data)
 
+    @cached_property
+    def _worker_bytes(self) -> int:
+        """Count the characters, the rivals' site values, any site profiles, and two sets of frozen clades."""
+        clades = sum(taxon < 0 for taxon in self.lineages.single_taxa) if self.lineages else 0
+        return sum(
+            len(patterns) * (3 * len(self.taxa) + 600 + 6200 * model.has_site_profiles)
+            + len(patterns) * 8 * clades * model.class_values()[0].size * len(model.chain.q)
+            for patterns, model in zip(self.data.patterns, self.data.models, strict=True)
+        )
+
+    def is_slow(self, trees: int) -> bool:
+        """Say whether one pass over so many trees may take more than some seconds, and is worth saving."""
+        return trees * self.work_per_tree * (20 if self.data.unlinked else 1) > 2e9
+
     def with_data(self, data: Dataset) -> "Problem":
         """Return a problem on other patterns, which the workers must be sent anew."""
         settings = {name: getattr(self, name) for name in ("rooted", "clock", "fixed_lengths")}
@@ -148,11 +162,17 @@ class Problem:
             return ScoredTrees.join([own, earlier]) if earlier else own
 
         phase = Phase(
-            label, self.job, task, items, best=lambda total: self._best(with_earlier(total)), **options
+            label,
+            self.job,
+            task,
+            items,
+            best=lambda total: self._best(with_earlier(total)),
+            memory=self._worker_bytes,
+            **options,
         )
         try:
             return self.executor.run(phase)
-        except Stopped as stop:
+        except (Stopped, RunError) as stop:
             if best_trees and (trees := with_earlier(stop.partial)):
                 replace(self, lineages=None).remember(trees, phase.count(stop.done))
             raise

@@ -104,6 +104,8 @@ class Phase(Generic[Data, Items, Result]):
     journaled: bool = True
     """False for a phase that is quicker to repeat than to store."""
     stage: Stage | None = None
+    memory: int = 0
+    """The bytes that a worker needs for it, beyond those of a bare process."""
 
     def count(self, items: int) -> int:
         """Return how many of `noun` this many items hold."""
@@ -138,6 +140,10 @@ class Stopped(Exception):
 
 class RunError(RuntimeError):
     """A run cannot go on. The message is one line: the cause and the remedy."""
+
+    partial: Any = None
+    done: int = 0
+    """As in `Stopped`, if a phase was under way."""
 
 
 class RefusedError(RunError):

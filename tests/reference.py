@@ -7,14 +7,14 @@ from scipy.linalg import expm
 from scipy.special import logsumexp
 
 from phylo_core.data.alignment import Alignment
-from phylo_core.data.alphabet import DNA
+from phylo_core.data.alphabet import DNA, Alphabet
 from phylo_core.data.patterns import Patterns, compress
 from phylo_core.models import parse_models
 from phylo_core.partitions import Dataset, Partition
-from phylo_core.trees.tree import ROOT, Tree
+from phylo_core.trees.tree import ROOT, Tree, members
 from tests.support import shared
 from treesweep.inputs.dataset import load_dataset
-from treesweep.options.groups import DataOptions
+from treesweep.options.groups import DataOptions, ModelInputs
 
 
 def pattern_lnl(tree, codes, alphabet, q, root, rates=(1.0,), shares=(1.0,)):
@@ -32,11 +32,31 @@ def pattern_lnl(tree, codes, alphabet, q, root, rates=(1.0,), shares=(1.0,)):
 
 
 def model_lnl(tree, data):
-    parts = [
-        pattern_lnl(tree, patterns.codes, patterns.alphabet, m.chain.q, m.chain.root, *m.rate_classes)
-        for patterns, m in zip(data.patterns, data.models, strict=True)
+    parts = zip(data.patterns, data.models, strict=True)
+    return np.concatenate([partition_lnl(tree, patterns, model) for patterns, model in parts])
+
+
+def partition_lnl(tree, patterns, model):
+    """Sum over a mixture's components. Lumped states and site profiles are written out naively too."""
+    codes, alphabet = patterns.codes, patterns.alphabet
+    if lumps := model.family.lumps:
+        masks = [sum({1 << lumps[state] for state in members(mask)}) for mask in alphabet.masks]
+        alphabet = Alphabet("pair", model.family.state_names, alphabet.symbols, tuple(masks))
+    if model.has_site_profiles:
+        values, exchange = [], model.chain.q / model.chain.root * (1 - np.eye(20))
+        for column, profile in zip(codes.T, patterns.profiles, strict=True):
+            q = exchange * profile - np.diag(exchange @ profile)
+            q /= -q.diagonal() @ profile
+            values += pattern_lnl(tree, column[:, None], alphabet, q, profile, *model.rate_classes).tolist()
+        return np.array(values)
+    each = [
+        pattern_lnl(tree, codes, alphabet, chain.q, chain.root, *rest) for chain, *rest in model.processes
     ]
-    return np.concatenate(parts)
+    return logsumexp(each, axis=0)
+
+
+def load_partitions(source, alignment):
+    return list(load_dataset(alignment, DataOptions(), partitions=source, model="auto").setup.partitions)
 
 
 def dataset(patterns, models):
@@ -51,8 +71,8 @@ def dataset(patterns, models):
     )
 
 
-def read_dataset(alignment, model=None, partitions=None):
-    return load_dataset(alignment, DataOptions(), model=model, partitions=partitions).data
+def read_dataset(alignment, model=None, partitions=None, **options):
+    return load_dataset(alignment, ModelInputs(**options), model=model, partitions=partitions).data
 
 
 def names(count):

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from cluster.checkpoint.lease import DeposedError
+from cluster.checkpoint.storage import StorageError
 from cluster.scheduling.pool import single_threaded_blas, usable_cores
 from phylo_core.arrays import Ints
 from phylo_core.data.alignment import genes_of
@@ -25,7 +27,7 @@ from search.stages import StagedExecutor, StageName
 from search.strategies.evaluation import given_trees
 from search.strategies.exhaustive import MOST_TOPOLOGIES
 from search.strategies.shortlist import KeepRule
-from search.tasks import Stopped
+from search.tasks import RefusedError, RunError, Stopped
 from treesweep.inputs.constraints import rooted_on
 from treesweep.modelling import Settled
 from treesweep.options.commands import EvaluateOptions, SearchOptions
@@ -37,6 +39,10 @@ from treesweep.runs.run import Run, open_run
 from treesweep.runs.store import STORE, load_result, write_store
 
 _SHORT_SECONDS = 60
+_FEW_WORKERS = (
+    "A {} search is a chain of small steps, so more than about eight workers will hardly speed it up. "
+    "Searches by families and exhaustive ones use a large cluster well."
+)
 
 
 def run_search(options: SearchOptions) -> Result | DryRun:
@@ -48,6 +54,8 @@ def run_search(options: SearchOptions) -> Result | DryRun:
             return stored
         with _keeping_partial_results(run, plan):
             stages = _stages(run, plan, _forecast(plan, surveyed=False))
+            if plan.method in ("stepwise", "star") and options.ray not in (None, "local"):
+                run.note(_FEW_WORKERS.format(plan.method))
             find_guide = partial(guide_in_space, space=plan.space, seed=plan.settings.seed)
             settled = plan.modelling.settle(stages, find_guide, with_asc=plan.method != "families")
             problem = for_kernel(settled.problem)
@@ -121,7 +129,7 @@ def _measure(
 
 def _as_asked(findings: Findings, plan: Plan, setup: Setup, notes: tuple[str, ...] = ()) -> Findings:
     """Add the notes, the user's names for clades, and the outgroup's root."""
-    notes = (*plan.notes, *notes, *plan.modelling.loaded.notes, *findings.notes)
+    notes = (*plan.notes, *notes, *findings.notes, *plan.modelling.loaded.notes)
     findings = replace(findings, notes=notes, setup=setup, named_clades=tuple(plan.named_clades.items()))
     return rooted_on(findings, plan.outgroup)
 
@@ -136,10 +144,12 @@ def _by_genes(findings: Findings, sites: Sites, setup: Setup | None) -> tuple[Fi
 
 @contextmanager
 def _keeping_partial_results(run: Run, plan: Plan) -> Iterator[None]:
-    """If the run is stopped, write its best trees so far, unless that would replace whole results."""
+    """If the run is stopped or loses its cluster, write its best trees so far, but not over whole results."""
     try:
         yield
-    except Stopped as stop:
+    except (StorageError, RefusedError, DeposedError):
+        raise
+    except (Stopped, RunError) as stop:
         wanted = run.folder and not run.was_finished
         if wanted and (findings := partial_findings(plan.problem, plan.method, plan.keep, str(stop))):
             findings = _as_asked(findings, plan, plan.modelling.loaded.setup)

@@ -20,7 +20,12 @@ ADDRESS_VARIABLE = "RAY_API_SERVER_ADDRESS"
 FORMAT = "1"
 """The version of the metadata that marks a job as ours."""
 
+MOST_UPLOAD_BYTES = 99 << 20
+"""The server refuses more than 100 MiB."""
+
 _PORT = 8265
+_STOPPED = 3
+"""The exit status of a run that has stopped and can be resumed."""
 _STATES = {"SUCCEEDED": "finished", "STOPPED": "cancelled"}
 _JOB_ENVIRONMENT = {
     # Ray kills a cancelled job after 3 s, which may be too soon to write the best trees so far.
@@ -30,7 +35,10 @@ _JOB_ENVIRONMENT = {
 
 @dataclass(frozen=True)
 class JobInfo:
-    """A submitted job. `state` is pending, running, finished, cancelled or failed."""
+    """A submitted job.
+
+    `state` is pending, running, finished, cancelled, failed, or stopped at its time limit.
+    """
 
     id: str
     state: str
@@ -133,9 +141,10 @@ def _locate(address: str) -> tuple[str, str, int]:
 
 
 def _info(job: Any) -> JobInfo:
+    at_limit = job.status.value == "FAILED" and job.driver_exit_code == _STOPPED
     return JobInfo(
         id=job.submission_id,
-        state=_STATES.get(job.status.value, job.status.value.lower()),
+        state="stopped" if at_limit else _STATES.get(job.status.value, job.status.value.lower()),
         output=job.metadata.get("output", ""),
         command=job.entrypoint.removeprefix("exec "),
         started=job.start_time / 1000 if job.start_time else None,

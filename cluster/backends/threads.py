@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from queue import SimpleQueue
 
 from cluster.scheduling.pool import Cancel, Done, Outcome, Submit
@@ -15,6 +15,7 @@ _GRACE_SECONDS = 0.5
 class ThreadPool:
     batch_seconds = 0.25
     least_seconds = 0.002
+    overhead_seconds = 0.0001
     straggler_seconds: float | None = None
 
     def __init__(self, workers: int) -> None:
@@ -29,10 +30,18 @@ class ThreadPool:
         # With one batch waiting for each, no thread idles while the driver merges.
         return 2 * self._workers
 
+    def nodes(self) -> int:
+        return 1
+
+    def suspect_node(self, node: str, cause: str) -> None:
+        raise TypeError("a thread's batch is never lost")
+
     def begin(self, phase: AnyPhase) -> Submit:
         data = phase.job.data
 
-        def submit(start: int, stop: int, deliver: Callable[[Outcome], None]) -> Cancel:
+        def submit(
+            start: int, stop: int, deliver: Callable[[Outcome], None], _tried: Collection[str] | None
+        ) -> Cancel:
             items = phase.items[start:stop]
             cancelled = False
 

@@ -25,6 +25,10 @@ LAPSE_SECONDS = 15.0
 _LOCK = f"{records.JOURNAL}/lock"
 
 
+class DeposedError(RunError):
+    """Another driver holds the folder now."""
+
+
 class Lease:
     """The right to write a folder. `pause(seconds)` sleeps, and may raise to give up."""
 
@@ -47,7 +51,7 @@ class Lease:
     def check(self) -> None:
         """Raise if another driver has taken over, as it may while this one is suspended or cut off."""
         if max(records.numbers(self._folder, DRIVER), default=0) > self._number:
-            raise RunError(
+            raise DeposedError(
                 f"another driver took over {self._folder.url} while this one was out of touch; "
                 "follow it with `treesweep status`"
             )

@@ -5,14 +5,19 @@ import io
 import os
 import re
 import tempfile
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, Literal
 
 from search.tasks import RefusedError, RunError
 
+_ANSWER_SECONDS, _RETRY_SECONDS = 20.0, 8.0
+_LEAST_BYTES_PER_SECOND = 250_000
 _UNFINISHED = re.compile(r"\..+\.[0-9a-f]{12}\.tmp")
 
 
@@ -27,6 +32,10 @@ class Folder(ABC):
         self.url = url
         self.written: set[str] = set()
         """The files written through `open` and not removed since."""
+        self.fence: Callable[[], None] | None = None
+        """Called at the last moment before any file is replaced or removed. It raises to forbid that."""
+        self.note: Callable[[str], None] | None = None
+        """Tells the user of a long wait."""
 
     @contextmanager
     def open(self, name: str, mode: Literal["rb", "wb"] = "rb") -> Iterator[IO[bytes]]:
@@ -49,6 +58,7 @@ class Folder(ABC):
 
     def remove(self, name: str) -> None:
         """Remove a file, if it is there."""
+        self._pass_fence()
         with suppress(FileNotFoundError):
             self._remove(name)
         self.written.discard(name)
@@ -63,6 +73,10 @@ class Folder(ABC):
         for name in self.names(within):
             if _UNFINISHED.fullmatch(name):
                 self.remove(f"{within}/{name}" if within else name)
+
+    def _pass_fence(self) -> None:
+        if self.fence:
+            self.fence()
 
     @abstractmethod
     def exists(self, name: str) -> bool: ...
@@ -136,6 +150,7 @@ class LocalFolder(Folder):
                     file.flush()
             with unfinished.open("rb") as file:
                 os.fsync(file.fileno())
+            self._pass_fence()
             unfinished.replace(path)
         except OSError as error:
             raise self._failure("write", name, error) from error
@@ -169,6 +184,7 @@ class RemoteFolder(Folder):
 
     def __init__(self, url: str) -> None:
         super().__init__(url.rstrip("/"))
+        self._hung = False
         try:
             import fsspec
 
@@ -199,24 +215,40 @@ class RemoteFolder(Folder):
         return True
 
     def write(self, name: str, data: bytes) -> None:
-        self._call("write", name, lambda path: self._store.pipe_file(path, data))
+        self._pass_fence()
+        self._call("write", name, lambda path: self._store.pipe_file(path, data), len(data))
 
     def _reader(self, name: str) -> IO[bytes]:
-        return io.BytesIO(self._call("read", name, self._store.cat_file))
+        size = self._call("read", name, self._store.size)
+        return io.BytesIO(self._call("read", name, self._store.cat_file, size))
 
     @contextmanager
     def _writer(self, name: str) -> Iterator[IO[bytes]]:
         with tempfile.TemporaryDirectory(prefix="treesweep-") as scratch:
             with LocalFolder(Path(scratch)).open("upload", "wb") as file:
                 yield file
-            self._call("write", name, lambda path: self._store.put_file(f"{scratch}/upload", path))
+            upload = Path(scratch, "upload")
+            self._pass_fence()
+            self._call(
+                "write", name, lambda path: self._store.put_file(str(upload), path), upload.stat().st_size
+            )
 
     def _remove(self, name: str) -> None:
         self._call("remove", name, self._store.rm_file)
 
-    def _call(self, verb: str, name: str, action: Any) -> Any:
+    def _call(self, verb: str, name: str, action: Any, size: int = 0) -> Any:
+        """After one request has hung, the next get less time, so that each does not hold up a stop."""
+        seconds = (_RETRY_SECONDS if self._hung else _ANSWER_SECONDS) + size / _LEAST_BYTES_PER_SECOND
+        answer = _in_background(partial(action, f"{self._root}/{name}".rstrip("/")))
+        self._hung = not wait([answer], seconds).done
+        if self._hung:
+            if self.note:
+                self.note(f"{self.url} has not answered for {seconds:.0f} s")
+            raise StorageError(
+                f"cannot {verb} {self.url}/{name}: the store does not answer; check it and the network"
+            )
         try:
-            return action(f"{self._root}/{name}".rstrip("/"))
+            return answer.result()
         except Exception as error:  # each store's client has exceptions of its own
             if isinstance(error, FileExistsError if verb == "write" else FileNotFoundError):
                 raise
@@ -224,6 +256,20 @@ class RemoteFolder(Folder):
             raise StorageError(
                 f"cannot {verb} {self.url}/{name}: {cause}; check the URL, the credentials and the network"
             ) from error
+
+
+def _in_background(action: Callable[[], Any]) -> Future[Any]:
+    """The thread is a daemon, so that a request that never ends cannot hold up the process."""
+    answer: Future[Any] = Future()
+
+    def act() -> None:
+        try:
+            answer.set_result(action())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=act, name="treesweep-store", daemon=True).start()
+    return answer
 
 
 def is_url(location: str | Path) -> bool:

@@ -10,6 +10,8 @@ from cluster.checkpoint.storage import StorageError
 from cluster.wire import Message
 
 _TICK_SECONDS = 0.25
+_CLOSING_SECONDS = 600.0
+"""A store's requests have deadlines of their own, but a network file system's have none."""
 
 
 def save_interval(elapsed: float) -> float:
@@ -40,7 +42,11 @@ class JournalWriter:
     def close(self) -> None:
         """End the thread and write what is left."""
         self._closing.set()
-        self._thread.join()
+        self._thread.join(_CLOSING_SECONDS)
+        if self._thread.is_alive():
+            raise StorageError(
+                "the run folder's storage does not answer; check it, and repeat the command to resume"
+            )
         self._lease.check()
         self._journal.flush()
 
@@ -52,7 +58,6 @@ class JournalWriter:
             if not flush and now - renewed < BEAT_SECONDS:
                 continue
             try:
-                self._lease.check()
                 if flush:
                     self._journal.flush()
                     flushed = now

@@ -16,6 +16,7 @@ from search.tasks import Best, Data, Items, Phase, Result, RunError, Stage, Stop
 _TICK_SECONDS = 0.2
 _RATE_SECONDS = 60.0
 _WAITING_SECONDS = 2.0
+_QUIET_SECONDS = 120.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class PoolExecutor:
         self._pool, self._journal, self._stopper, self._watcher = pool, journal, stopper, watcher
         self._began = self._stage_began = self._ticked = self._staffed = time.monotonic()
         self._waiting = False
+        self._advanced: tuple[Tally | None, int] = (None, 0)
+        self._quiet_since, self._patience = self._began, _QUIET_SECONDS
         self._history: deque[tuple[float, int]] = deque()
         self._latest: Tally | None = None
         self._ranked: Tally | None = None
@@ -119,6 +122,8 @@ class PoolExecutor:
                     journal.save(tally)
                     saved_at, saved = now, tally.done
         except (Stopped, RunError) as error:
+            if isinstance(error, RunError):
+                error.partial, error.done = tally.merged, tally.done
             # Any other error may have struck within `merge`, as may a second Ctrl-C, which names no phase.
             if journal and tally.done > saved and (isinstance(error, RunError) or error.phase):
                 journal.save(tally)
@@ -142,6 +147,13 @@ class PoolExecutor:
         while len(self._history) > 2 and now - self._history[1][0] > _RATE_SECONDS:
             self._history.popleft()
         self._watcher.show(self.progress())
+        if tally is not self._advanced[0] or tally.done > self._advanced[1]:
+            self._advanced, self._quiet_since, self._patience = (tally, tally.done), now, _QUIET_SECONDS
+        elif self._pool.slots() and now - self._quiet_since > self._patience:
+            self._watcher.note(
+                f"{tally.phase.label}: no batch has finished for {now - self._quiet_since:,.0f} s"
+            )
+            self._patience *= 2
         if self._pool.slots():
             self._staffed, self._waiting = now, False
         elif not self._waiting and now - self._staffed > _WAITING_SECONDS:

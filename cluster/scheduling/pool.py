@@ -1,7 +1,7 @@
 """What the driver asks of the workers, be they threads or Ray tasks."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
@@ -20,6 +20,7 @@ class Done:
 
     result: Message
     seconds: float
+    node: str = ""
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,18 @@ class Lost:
 
     cause: str
     suspect: bool
+    node: str = ""
+    """Where it ran, if that is known."""
 
 
 Outcome = Done | Lost | BaseException
 """An exception is one that the work raised, and would raise again."""
 Cancel = Callable[[], None]
-Submit = Callable[[int, int, Callable[[Outcome], None]], Cancel]
-"""Starts the batch from a start to a stop. Any thread may then deliver its outcome."""
+Submit = Callable[[int, int, Callable[[Outcome], None], Collection[str] | None], Cancel]
+"""Starts the batch from a start to a stop. Any thread may then deliver its outcome.
+
+Given some nodes, it chooses another if there is one, and a loss then says which.
+"""
 
 
 class Pool(Protocol):
@@ -42,6 +48,8 @@ class Pool(Protocol):
     """How long a batch should take."""
     least_seconds: float
     """How short a batch may get, to even out the end of a phase, before its overhead tells."""
+    overhead_seconds: float
+    """What one batch costs the driver."""
     straggler_seconds: float | None
     """How late a batch may be before it is issued again. None if workers are never lost."""
 
@@ -50,6 +58,12 @@ class Pool(Protocol):
 
     def window(self) -> int:
         """Return how many batches to keep running or queued."""
+
+    def nodes(self) -> int:
+        """Return how many nodes take batches."""
+
+    def suspect_node(self, node: str, cause: str) -> None:
+        """Take word that a batch which died on this node has since run well on another."""
 
     def begin(self, phase: AnyPhase) -> Submit: ...
 

@@ -9,7 +9,8 @@ from phylo_core.models import Model, Models
 
 _GRID = np.linspace(np.log(1e-9), np.log(1e3), 97)
 """Logarithms of distances. The best of them brackets the maximum."""
-_NUDGE = 1e-4
+_NUDGE = 1e-3
+"""The step of the differences. A shorter one loses the curvature of close pairs to rounding."""
 _MAX_STEPS = 60
 
 

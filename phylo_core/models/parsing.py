@@ -112,7 +112,7 @@ def looks_like_model(text: str, defined: Definitions) -> bool:
 
 def _terms(text: str, defined: Definitions) -> list[Term]:
     """Write out what the first term stands for: a matrix file, a model file's text, or profiles alone."""
-    terms = respelled(_with_matrix(text.strip()))
+    terms = respelled(with_matrix_values(text.strip()))
     for _ in range(_MOST_EXPANSIONS):
         if not isinstance(own := defined.models.get(terms[0].name.upper()), str):
             return [Term("Poisson"), *terms] if mixtures.is_profile_set(terms[0].name, defined) else terms
@@ -120,7 +120,7 @@ def _terms(text: str, defined: Definitions) -> list[Term]:
     raise Mistake("the model file defines it in terms of itself; correct the file")
 
 
-def _with_matrix(text: str) -> str:
+def with_matrix_values(text: str) -> str:
     """Replace the name of a matrix file by its values, so that the model's text stands alone."""
     cuts = [len(text), *(match.start() for match in reversed(list(re.finditer(r"\+", text))))]
     with suppress(KeyError):

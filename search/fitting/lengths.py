@@ -130,7 +130,7 @@ class FitTrees(TableTask[ScoredTrees, Compared]):
 def pattern_values(problem: Problem, batch: TreeBatch) -> Floats:
     """Gather the log-likelihoods [tree, pattern]."""
     task = PatternValues(problem.criterion)
-    return problem.run("Gathering site log-likelihoods", task, batch, journaled=False)
+    return problem.run("Gathering site log-likelihoods", task, batch, journaled=problem.is_slow(len(batch)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,7 +99,10 @@ def own_pattern_values(problem: Problem, estimates: Sequence[Estimate]) -> Float
     A partition whose rates are correlated has a value for each site, in place of each pattern.
     """
     return problem.run(
-        "Gathering site log-likelihoods", OwnPatternValues(), tuple(estimates), journaled=False
+        "Gathering site log-likelihoods",
+        OwnPatternValues(),
+        tuple(estimates),
+        journaled=problem.is_slow(len(estimates)),
     )
 
 

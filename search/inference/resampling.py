@@ -37,7 +37,15 @@ def resample(
     plan = rell.design(pattern_lnl, rows, sites, replicates=questions.replicates, seed=questions.seed)
     job = Job(_as_it_is, plan)
     tally = executor.run(
-        Phase("Resampling", job, Resample(), range(plan.blocks), "replicates", plan.replicates)
+        Phase(
+            "Resampling",
+            job,
+            Resample(),
+            range(plan.blocks),
+            "replicates",
+            plan.replicates,
+            memory=rell.working_bytes(*plan.loadings.shape),
+        )
     )
     first = rell.summarise(plan, tally)
     return (
@@ -72,7 +80,15 @@ def _settle(
         watched, near, more = watched[unsure], near[:, :, unsure], size * plan.block_size
         label, blocks = "Resampling the trees in doubt", range(done, done + size)
         near = near + executor.run(
-            Phase(label, job, ResampleFurther(rivals, watched), blocks, "replicates", more)
+            Phase(
+                label,
+                job,
+                ResampleFurther(rivals, watched),
+                blocks,
+                "replicates",
+                more,
+                memory=rell.working_bytes(*plan.loadings.shape),
+            )
         )
         done, replicates = done + size, replicates + more
         p[watched], se[watched] = au_of_trees(near, replicates, first.scales, plan.standings[watched])

@@ -11,6 +11,7 @@ import pytest
 from cluster.backends import worker
 from cluster.backends.ray_session import check_reachable
 from phylo_core.errors import InputError
+from phylo_core.likelihood import kernel
 from search.tasks import InlineExecutor, RefusedError, RunError
 from tests.cluster import toys
 from tests.cluster.rig import Cluster, Process, wait_for
@@ -30,7 +31,7 @@ def run(two_nodes):
 
 def test_ray_gives_the_result_of_one_batch(run):
     assert toys.program(run.executor, 0) == toys.program(InlineExecutor(), 0)
-    assert run.describe() == {"executor": "ray", "workers": 2}
+    assert run.describe() == {"executor": "ray", "workers": 2, "cpu": kernel.chosen_path()}
 
 
 def test_each_worker_builds_a_job_once_and_large_parameters_arrive(run, tmp_path):
@@ -63,7 +64,7 @@ def test_a_batch_whose_worker_dies_or_hangs_is_run_again(run, tmp_path, mishap):
 @pytest.mark.slow
 def test_a_tree_that_kills_its_workers_is_named(run):
     phase = toys.phase(toys.Squares(fatal=123), 300, describe=lambda items: f"tree {items[0]}")
-    with pytest.raises(RunError, match=r"4 workers were lost \(a worker died\) on tree 123;"):
+    with pytest.raises(RunError, match=r"were lost \(a worker died\) on tree 123; they were on 2 nodes"):
         run.executor.run(phase)
 
 
@@ -100,9 +101,8 @@ def test_a_worker_of_another_version_is_refused_by_name(tmp_path):
         driver.until_it_says("Waiting for workers")
         cluster.add_node(PYTHONPATH=str(tmp_path))
         assert driver.wait() == 1
-    assert (
-        f"(127.0.0.1) has treesweep 0.0.1, but the driver has treesweep {worker.version()}" in driver.output
-    )
+    assert "(127.0.0.1) has treesweep 0.0.1 (" in driver.output
+    assert f"but the driver has treesweep {worker.version()}" in driver.output
 
 
 @pytest.mark.slow

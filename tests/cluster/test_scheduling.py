@@ -1,5 +1,7 @@
 """Issuing and counting, on a scripted pool whose faults come exactly when asked."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,11 +16,11 @@ from tests.cluster import toys
 
 
 class ScriptedPool:
-    batch_seconds, least_seconds = 10.0, 0.05
+    batch_seconds, least_seconds, overhead_seconds = 10.0, 0.05, 1e-4
     straggler_seconds = -1e6  # every batch is overdue
 
     def __init__(self):
-        self.out = []
+        self.out, self.suspected = [], []
 
     def slots(self):
         return 3
@@ -26,10 +28,16 @@ class ScriptedPool:
     def window(self):
         return 6
 
+    def nodes(self):
+        return 2
+
+    def suspect_node(self, node, cause):
+        self.suspected.append(node)
+
     def begin(self, phase):
         self.phase = phase
 
-        def submit(start, stop, deliver):
+        def submit(start, stop, deliver, tried):
             self.out.append((start, stop, deliver))
             return lambda: None  # as on a node that is cut off, a cancelled batch may still answer
 
@@ -38,7 +46,7 @@ class ScriptedPool:
     def answer(self, place=0, outcome=None):
         start, stop, deliver = self.out.pop(place % len(self.out))
         result = self.phase.task.run(None, self.phase.items[start:stop])
-        deliver(outcome or Done(result, 0.01 * (stop - start)))
+        deliver(outcome or Done(result, 0.01 * (stop - start), "sound"))
 
 
 def scheduler_for(phase):
@@ -77,13 +85,26 @@ def test_a_straggler_is_issued_again_and_its_late_answer_ignored():
 def test_a_fatal_batch_is_split_until_its_tree_is_named():
     phase = toys.phase(toys.Squares(), 100_000, describe=lambda items: f"tree {items[0]}")
     pool, tally, scheduler, notes = scheduler_for(phase)
-    with pytest.raises(RunError, match="on tree 54321;"):
+    nodes = itertools.cycle("ab")
+    with pytest.raises(RunError, match="on tree 54321; they were on 2 nodes"):
         while not tally.complete:
             if pool.out:
                 start, stop, _ = pool.out[0]
-                pool.answer(0, Lost("a worker died", suspect=True) if start <= 54_321 < stop else None)
+                pool.answer(0, Lost("a worker died", True, next(nodes)) if start <= 54_321 < stop else None)
             scheduler.step(0)
     assert notes == ["A batch was lost (a worker died) and will run again"]
+
+
+def test_deaths_on_one_node_are_laid_to_the_node_and_not_to_the_tree():
+    pool, tally, scheduler, _ = scheduler_for(toys.sum_phase(1))
+    for _ in range(10):
+        pool.answer(0, Lost("out of memory", True, "small"))
+        scheduler.step(0)
+        scheduler.step(0)
+    pool.answer(0)
+    scheduler.step(0)
+    assert tally.complete
+    assert set(pool.suspected) == {"small"}
 
 
 def test_batches_ramp_up_to_their_time_and_shrink_at_the_end():

@@ -20,9 +20,9 @@ MODELS = ["JC", "HKY{5}+F{.1,.2,.3,.4}+I{.3}+G3{.4}", "RN8{2,5,3,8,.5,1.5,2}+R2{
 
 
 def check_against_every_history(data, tree):
-    found = reconstruct(data, tree)
-    for patterns, model, first in zip(data.patterns, data.models, data.bounds, strict=False):
-        for pattern, column in enumerate(patterns.codes.T, first):
+    for patterns, model in zip(data.patterns, data.models, strict=True):
+        found = reconstruct(patterns, model, tree)
+        for pattern, column in enumerate(patterns.codes.T):
             chances = history_chances(tree, model, patterns.alphabet.indicators()[column])
             assert found.pattern_lnl[pattern] == pytest.approx(np.log(chances.sum()))
             chances /= chances.sum()
@@ -31,7 +31,7 @@ def check_against_every_history(data, tree):
                 assert found.marginal[node, pattern] == pytest.approx(marginal, abs=1e-10)
             assert chances[tuple(found.joint[:, pattern])] == pytest.approx(chances.max())
             assert found.joint_probability[pattern] == pytest.approx(chances.max())
-    assert found.proven.all()
+        assert found.proven.all()
 
 
 @settings(max_examples=20)
@@ -56,7 +56,7 @@ def test_a_deep_tree_does_not_underflow():
     tree = Tree.from_clades(taxa, [(1 << size) - 1 for size in range(2, 700)])
     tree, patterns = tree.with_lengths(np.full(1399, 0.3)), patterns_of(random_sequences(taxa, "ACGT", 2, 1))
     data = dataset(patterns, "K80{3}+G2{2}")
-    found = reconstruct(data, tree)
+    found = reconstruct(patterns, data.models[0], tree)
     assert found.pattern_lnl.max() < np.log(1e-308)
     assert found.pattern_lnl == pytest.approx(Likelihood(data).pattern_lnl(TreeBatch.of([tree]))[0])
     assert found.marginal.sum(axis=2) == pytest.approx(1)

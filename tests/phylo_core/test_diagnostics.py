@@ -3,8 +3,9 @@ import pytest
 from scipy.stats import chisquare
 
 from phylo_core.data import diagnostics
+from tests.reference import load_partitions
 from tests.support import EXAMPLES
-from treesweep.inputs.sources import load_alignment, load_partitions
+from treesweep.inputs.sources import load_alignment
 
 PLAIN = {"a": "ACGTACGTACGT", "b": "ACGTACGTACGA", "c": "ACGTACGTACCT"}
 
@@ -42,7 +43,7 @@ def test_partitions_without_data_are_named():
     sequences = {name: text + "--" + ("--" if name == "b" else "AC") for name, text in PLAIN.items()}
     said = warnings(sequences, {"full": "1-12", "blank": "13-14", "patchy": "15-16"})
     assert [sentence for sentence in said if "partition" in sentence] == [
-        "The partition 'blank' is empty: it holds only gaps or missing data.",
+        "Empty partitions, for which nothing is fitted: 'blank'. They hold only missing data.",
         "The partition 'patchy' has no data for 'b'.",
     ]
 

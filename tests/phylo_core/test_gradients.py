@@ -5,8 +5,10 @@ import pytest
 
 from phylo_core.data.alignment import Alignment
 from phylo_core.data.alphabet import DNA, PROTEIN
+from phylo_core.data.compound import PAIRS, codon_alphabet
 from phylo_core.data.patterns import compress
-from phylo_core.likelihood.gradients import add_gradients, gradient
+from phylo_core.likelihood.any_model import gradient
+from phylo_core.likelihood.gradients import add_gradients
 from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.models.parameters import Coordinates
 from phylo_core.trees.batch import TreeBatch
@@ -20,6 +22,13 @@ CASES = [
     (DNA, "RN8+G2"),
     (DNA, "HKY+G3+ASC"),
     (PROTEIN, "LG+FO+G2"),
+    (DNA, "MIX{HKY+FO,TNe:2}+I+G2"),
+    (DNA, "MIX{K80,F81+FO}*R2+I"),
+    (DNA, "HKY+FMIX{F{.4,.3,.2,.1},optimize}"),
+    (PROTEIN, "LG+CF4+G2"),
+    (codon_alphabet(2), "MGK+F3X4"),
+    (PAIRS, "Muse95+G2"),
+    (PAIRS, "TC98+FO"),
 ]
 
 

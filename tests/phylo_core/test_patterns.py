@@ -44,7 +44,7 @@ def test_columns_merge_only_within_a_partition(alignment, data):
     codes = np.hstack([patterns.codes for patterns in found.patterns])
     rows = [found.taxa.index(name) for name in alignment.taxa]
     assert np.array_equal(codes[rows][:, found.site_patterns], alignment.codes)
-    assert found.partition_names == tuple(charsets)
+    assert found.partition_names == tuple(f"p{k}" for k in dict.fromkeys(owner))
     for partition, own in zip(found.partitions, found.slices, strict=True):
         assert set(found.site_patterns[partition.columns]) == set(range(own.start, own.stop))
         assert own.stop - own.start == len(set(map(bytes, alignment.codes.T[partition.columns])))

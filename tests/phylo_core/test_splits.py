@@ -20,7 +20,9 @@ def test_the_consensus_has_just_the_shared_splits(taxa, count, seed, rooted):
 
 def test_twins_support_only_what_they_share():
     trees = load_trees(["((A,B),C,(D,E));", "((A,B),D,(C,E));", "((A,C),B,(D,E));"], FIVE)
-    wins = splits.split_wins(trees, np.array([0, 0, 1]), np.array([[70, 30]]), [AB, DE], rooted=False)
+    wins = splits.split_wins(
+        trees, np.array([0, 0, 1]), np.array([[70, 30]]), [AB, DE], 0b11111, rooted=False
+    )
     assert wins.tolist() == [[70, 30]]
 
 

@@ -20,6 +20,7 @@ DATA = primates(5, 120)
 SUPPORTED = "((human,chimpanzee)60,gorilla,(orang-utan,gibbon)90);"
 LENGTHS = "((human:.1,chimpanzee:.1):.1,gorilla:.1,(orang-utan:.1,gibbon:.1):.1);"
 OTHER_LENGTHS = "((human:.1,gorilla:.1):.1,chimpanzee:.1,(orang-utan:.1,gibbon:.1):.1);"
+MODEL_FILE = "#nexus\nbegin models;\nmodel mine = K80{{{}}};\nend;"
 BASES = {
     "search": {
         "alignment": DATA,
@@ -31,6 +32,7 @@ BASES = {
     "evaluate": {"alignment": DATA, "trees": [LENGTHS, OTHER_LENGTHS], "model": "JC", "replicates": 100},
     "test": {"source": SITE_LNL, "trees": [*TREES, SUPPORTED], "replicates": 100},
     "models": {"alignment": DATA, "candidates": ["JC"]},
+    "robustness": {"alignment": DATA, "analyses": "fast-sites", "drop_sites": 10, "replicates": 100},
     "parsimony": {"alignment": DATA},
     "study": {"source": STUDY | {"replicates": 2}},
 }
@@ -66,20 +68,60 @@ OTHER = {
     "adequacy": 2,
     "criterion": "dynamic",
     "costs": 2,
+    "genes": {"one": "1-30", "two": "31-120"},
+    "pmsf": True,
+    "guide_tree": TREES[1],
+    "genetic_code": 5,
+    "structure": "((" + "." * 116 + "))",
+    "model_file": MODEL_FILE.format(3),
+    "site_freqs": "".join(f"{site + 1}{' 0.05' * 20}\n" for site in range(120)),
+    "fit_weights": True,
+    "partition_lengths": "equal",
+    "analyses": "recoding",
+    "drop_genes": 3,
+    "drop_sites": 5,
+    "without": ["human"],
+    "models": "K80",
+    "recodings": "RY",
+    "rivals": 3,
+    "search": True,
 }
-"""Another value for each option, or for each of its commands. `format` can only fail or read the same."""
+"""Another value for each option, or for each of its commands."""
+AS_PROTEIN = {"datatype": "protein", "model": "LG+CF4{1,1,1,1,1}+G1{1}"}
+NEEDS = {
+    "pmsf": AS_PROTEIN,
+    "guide_tree": AS_PROTEIN | {"guide_tree": TREES[0]},
+    "site_freqs": AS_PROTEIN | {"model": "LG"},
+    "fit_weights": {"model": "MIX{JC:1:0.5,JC:3:0.5}"},
+    "model_file": {"model": "mine", "model_file": MODEL_FILE.format(2)},
+    "genetic_code": {"alignment": dict.fromkeys(DATA, "AAACCCGGG"), "model": "GY{1,1}+FQ"},
+    "partition_lengths": {"partitions": OTHER["partitions"]},
+    "structure": {"model": "JC"},
+}
+"""What an option needs beside it, in both runs."""
+ONLY_READ = ("format", "prune")
+"""They can only fail or read the same."""
+OF_THE_RUN = ("alignment", "run", "datatype", "pmsf", "guide_tree", "model_file")
+"""These options of `robustness` must suit its run, and have tests of their own."""
 CASES = [
     pytest.param(command, each, id=f"{command}-{each.name}")
     for command, options in COMMANDS.items()
     if issubclass(options, RunOptions)
     for each in options.declared()
-    if each.option.role is not Role.EXECUTION and each.name != "format"
+    if each.option.role is not Role.EXECUTION
+    and each.name not in ONLY_READ
+    and not (command == "robustness" and each.name in OF_THE_RUN)
 ]
 
 
 @pytest.mark.parametrize(("command", "declared"), CASES)
 def test_a_changed_option_never_returns_the_old_answer(command, declared, tmp_path):
     function, base, value = getattr(treesweep, command), BASES[command], OTHER[declared.name]
+    base = base | NEEDS.get(declared.name, {})
+    if command == "models" and "model" in base:
+        base["candidates"] = [base.pop("model")]
+    if command == "robustness":
+        base["run"] = treesweep.evaluate(DATA, TREES, model="JC", replicates=0, branch_tests=False)
     changed = base | {declared.name: value.get(command, value) if isinstance(value, dict) else value}
     if declared.name == "datatype" and command != "parsimony":
         changed |= {"candidates": ["LG"]} if command == "models" else {"model": "LG"}

@@ -3,7 +3,8 @@ import pytest
 from phylo_core.formats.names import match_taxa
 from phylo_core.formats.newick import parse_newick, write_newick
 from tests.phylo_core.formats.samples import ALIGNMENTS, SEQUENCES, refusal, spelled
-from treesweep.inputs.sources import load_alignment, load_partitions
+from tests.reference import load_partitions
+from treesweep.inputs.sources import load_alignment
 from treesweep.inputs.trees import load_trees
 
 TAXA = ("Homo sapiens", "Pan_paniscus", "X1 Gorilla gorilla", "Müller")

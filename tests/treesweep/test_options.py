@@ -29,7 +29,6 @@ def check_feasible(trees, data, questions, output):
         ({"alpha": 0.95}, "--alpha is 0.95"),
         ({"alpha": float("nan")}, "--alpha is nan"),
         ({"seed": -1}, "--seed is -1"),
-        ({"clades": (("A",),)}, "two or more different taxa"),
         ({"clades": (("A", "A"),)}, "two or more different taxa"),
         ({"contrasts": ((1, 1),)}, "sum to 2"),
         ({"contrasts": ((0, 0),)}, "not all 0"),

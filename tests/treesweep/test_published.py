@@ -7,6 +7,7 @@ import treesweep
 from phylo_core.formats.newick import parse_newick
 from tests.reference import table
 from tests.support import EXAMPLES, shared
+from treesweep.inputs.trees import load_trees
 
 
 def data(name):
@@ -115,7 +116,7 @@ def test_the_star_decomposition_of_primates_ends_where_basemls_does():
 
 
 def test_the_first_mammal_tree_under_mtrev():
-    (tree, *_) = treesweep.inputs.sources.load_trees(shared("data/as-published/mam15.tpl"))
+    (tree, *_) = load_trees(shared("data/as-published/mam15.tpl"))
     result = treesweep.evaluate(data("mam6"), tree, model="mtREV+F+G4", replicates=0, branch_tests=False)
     assert result.lnl[0] == pytest.approx(-21771.02, abs=0.01)
 

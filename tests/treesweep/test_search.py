@@ -25,7 +25,7 @@ def test_the_command_writes_the_folder_and_repeats_at_once(tmp_path):
     first = run_command("search", APES, "-o", tmp_path, "-m", "HKY+G4", "--replicates", 200, "--keep", 5)
     assert first.returncode == 0, first.stderr
     assert "-2621.046" in first.stdout
-    assert "chose exhaustive" in first.stderr
+    assert "chose exhaustive" in first.stdout
     assert {"best.nwk", "trees.tsv", "sites.sitelh", "result.json", "report.html"} <= {
         p.name for p in tmp_path.iterdir()
     }
@@ -77,7 +77,7 @@ def test_a_branch_is_tested_against_the_tree_that_lacks_it(clock):
         branch.length + np.array([-1, 1]) * branch.se, branch.profile_lengths, branch.profile_lnl
     )
     assert drops.mean() == pytest.approx(0.5, abs=0.1)
-    assert "liberal" in str(result)
+    assert "liberal" in result.summary(full=True)
 
 
 def test_weak_branches_are_opened_and_the_outgroup_roots_the_output():

@@ -1,20 +1,18 @@
 """Commands that run on a cluster, through Ray's Jobs API, and go on when this machine is switched off."""
 
 import os
-import shutil
 import sys
 import tempfile
 import time
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
-from typing import Any, TextIO
+from typing import TextIO
 
 from cluster.backends.jobs import JobInfo, JobServer
 from cluster.checkpoint.storage import is_url
 from phylo_core.errors import InputError
-from phylo_core.formats.text import read_document
 from search.tasks import RefusedError, RunError
-from treesweep.inputs.sources import load_alignment
+from treesweep.api.uploads import gather_inputs
 from treesweep.options.command_line import as_words, parse_words
 from treesweep.options.commands import COMMANDS
 from treesweep.options.groups import RunOptions
@@ -34,7 +32,7 @@ def submit(*arguments: str | os.PathLike[str], address: str | None = None, **opt
     output = given["output"] = _lasting(given.get("output"))
     given.setdefault("ray", "auto")
     with tempfile.TemporaryDirectory(prefix="treesweep-") as folder:
-        given |= _gather_inputs(name, given, Path(folder))
+        given |= gather_inputs(name, given, Path(folder))
         server = JobServer(address)
         for job in server.jobs():
             if job.output == output and not job.ended:
@@ -103,28 +101,3 @@ def _lasting(output: str | None) -> str:
         f"--output is {output!r}, which would vanish with the job; "
         "give a URL such as s3://bucket/run, or an absolute path on the cluster's head"
     )
-
-
-def _gather_inputs(name: str, given: Mapping[str, Any], folder: Path) -> dict[str, str]:
-    """Copy the files that the parameters name into the folder, and return their new paths."""
-    moved = {}
-    for parameter in COMMANDS[name].declared():
-        value = given.get(parameter.name)
-        if not parameter.option.is_file or value is None or is_url(value):
-            continue
-        regular = os.path.isfile(value)  # noqa: PTH113 (Path.is_file raises on a long text)
-        if not regular and (value.lstrip().startswith("(") or parameter.name == "costs"):
-            continue
-        # The folder is on the workers' import path, so nothing at its top may be named like a module.
-        copy = Path(f"{parameter.name}.input", Path(value).name if regular else "text")
-        (folder / copy).parent.mkdir()
-        text = read_document(value).text
-        if regular:
-            shutil.copyfile(value, folder / copy)
-        else:
-            (folder / copy).write_text(text, encoding="utf-8")
-        if parameter.name == "alignment":
-            source = value if regular else folder / copy
-            load_alignment(source, format=given.get("format"), datatype=given.get("datatype"))
-        moved[parameter.name] = copy.as_posix()
-    return moved

@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option, Typer
 
 import treesweep
-from search.tasks import RunError
+from search.tasks import RunError, Stopped
 from treesweep.cli.app import Json, app, show
 
 Address = Annotated[
@@ -28,7 +28,7 @@ app.add_typer(jobs, name="job")
 
 @app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
-    options_metavar="[OPTIONS] [search|evaluate|test] ALIGNMENT -o URL [ITS OPTIONS]",
+    options_metavar="[OPTIONS] [COMMAND] ALIGNMENT -o URL [ITS OPTIONS]",
 )
 def submit(
     context: Context,
@@ -71,6 +71,10 @@ def follow_job(name: JobName, address: Address = None) -> None:
         raise Exit(130) from None
     if job.state == "cancelled":
         raise RunError(f"the job {name} was cancelled; submit it again to resume")
+    if job.state == "stopped":
+        raise Stopped(
+            f"the job {name} stopped in good order, and its work is saved; submit it again to resume"
+        )
     if job.state != "finished":
         # Past its first clause, Ray's message repeats the log.
         cause = job.message.partition("\n")[0].partition(", last available logs")[0].rstrip(".")

@@ -168,7 +168,7 @@ def build_dataset(
         empty_taxa=empty,
         names=tuple(own.name for own in parts),
     )
-    notes = [*columns.notes, *(note for own in parts for note in own.characters.notes), *notes]
+    notes = [*notes, *(note for own in parts for note in own.characters.notes), *columns.notes]
     return LoadedData(
         data, tuple(dict.fromkeys(notes)), setup, settings, tuple(automatic[k] for k in order), columns
     )

@@ -99,7 +99,7 @@ def load_supermatrix(
             whole if partitions is None else _partitioned(whole, partitions_of(partitions, whole.sites), [])
         )
     document = load_document(partitions, "the partitions", "a path or a mapping of name to sites")
-    if _names_files(document):
+    if files_named_by(document):
         own, used = _from_charsets(document, alignment, format, datatype, is_model)
         return replace(own, notes=own.notes + unused * (not used))
     whole = _from_source(alignment, format, datatype, is_model)
@@ -124,7 +124,7 @@ def _from_source(
     if isinstance(source, Mapping):
         return Supermatrix((load_cells(source, format, datatype),))
     document = load_document(source, "the alignment", "a path or a mapping of name to sequence")
-    if not re.search(r"(?i)\bmatrix\b", document.text[:1_000_000]) and _names_files(document):
+    if not re.search(r"(?i)\bmatrix\b", document.text[:1_000_000]) and files_named_by(document):
         return _from_charsets(document, None, format, datatype, is_model)[0]
     cells = load_cells(document, format, datatype)
     return Supermatrix((cells,), cells.matrix.parts, structure=cells.matrix.structure)
@@ -171,9 +171,12 @@ def _own_type(file: Cells | Alignment, datatype: Datatype | None) -> Datatype:
     return datatype or _encoded(file, None, None).alphabet.datatype
 
 
-def _names_files(document: Document) -> bool:
+def files_named_by(document: Document) -> dict[str, Path]:
+    """Find the files that a NEXUS file's charsets name: beside it, or else in the working folder."""
     commands = nexus_commands.read_commands(document) if nexus_commands.is_nexus(document) else []
-    return any(charset_source(command).file for command in commands if command.verb == "charset")
+    named = {charset_source(command).file for command in commands if command.verb == "charset"} - {""}
+    beside = {file: Path(document.name).parent / file for file in sorted(named)}
+    return {file: path if os.path.exists(path) else Path(file) for file, path in beside.items()}  # noqa: PTH110
 
 
 def _from_charsets(
@@ -186,12 +189,12 @@ def _from_charsets(
     """A charset that names no file is of the alignment. Also returns whether there was such a one."""
     commands, files = nexus_commands.read_commands(document), dict[str, Cells | Alignment]()
     sources = [charset_source(command) for command in commands if command.verb == "charset"]
+    paths = files_named_by(document)
     for file, _, definition in sorted(sources, key=lambda source: source.file):
         if file in files:
             continue
         if file:
-            beside = Path(document.name).parent / file
-            files[file] = load_cells(beside if os.path.exists(beside) else file, format, datatype)  # noqa: PTH110
+            files[file] = load_cells(paths[file], format, datatype)
         elif alignment is None or is_folder(alignment):
             raise definition.command.error(
                 f"the charset {definition.name!r} names no file; add one, as in `g.fa: *`"

@@ -15,7 +15,6 @@ from treesweep.options.groups import (
     Constraint,
     DataOptions,
     Force,
-    Genes,
     GeneticCode,
     GuideTree,
     MethodName,
@@ -43,6 +42,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from phylo_core.formats.text import Source
+    from treesweep.inputs.sources import PartitionSource
     from treesweep.inputs.trees import TreeSource
     from treesweep.results.result import Result
 
@@ -276,7 +276,7 @@ class RobustnessOptions(DataOptions, RunOptions):
     """See whether a run's answer survives other genes, sites, taxa and models."""
 
     alignment: AlignmentFile
-    run: Annotated["Source | Result", Option("A finished search or evaluation.", "RUN", role=Role.READING)]
+    run: Annotated["Source | Result", file("The folder of a finished search or evaluation.", "RUN")]
     output: RunFolder = None
     _: KW_ONLY
     analyses: Annotated[
@@ -289,7 +289,9 @@ class RobustnessOptions(DataOptions, RunOptions):
             flags=("--analysis",),
         ),
     ] = None
-    genes: Genes = None
+    genes: Annotated[
+        "PartitionSource | None", file("Gene boundaries. Default: the run's genes or partitions.")
+    ] = None
     drop_genes: Annotated[
         str | Iterable[int],
         Option(

@@ -29,8 +29,9 @@ def _lines(result: CheckResult) -> Iterator[str]:
         [(name, f"{missing:.1%}", f"{ambiguous:.1%}", _p(p)) for name, missing, ambiguous, p in sequences],
     )
     if result.partitions:
+        mixed = result.datatype == "mixed"
         yield from _table(
-            ("Partition", "Sites", "Patterns", "Missing", "Model", "Type"),
+            ("Partition", "Sites", "Patterns", "Missing", "Model", *["Type"] * mixed),
             [
                 (
                     part.name,
@@ -38,7 +39,7 @@ def _lines(result: CheckResult) -> Iterator[str]:
                     f"{part.patterns:,}",
                     f"{part.missing:.1%}",
                     part.model or "-",
-                    KINDS[part.datatype],
+                    *[KINDS[part.datatype]] * mixed,
                 )
                 for part in result.partitions
             ],

@@ -92,7 +92,13 @@ def _variants(result: RobustnessResult) -> Section:
         size = f"{own.set_size:,}{'' if own.complete else '+'}" if own.set_size else ""
         verdict = own.contest or ("another tree is best" if own.changed else "the rivals are one tree")
         rows.append(
-            [own.name, "yes" if own.changed else "", p_value(own.p_au[0]), *[size] * searched, verdict]
+            [
+                own.name,
+                "yes" if own.changed else "",
+                p_value(own.p_au[0]),
+                *[size] * searched,
+                text_cell(verdict),
+            ]
         )
     header = ["variant", "changed", "p of the run's best", *["set"] * searched, "what leads"]
     return Section("Variants", [Table(header, rows, (0, len(header) - 1))])
@@ -106,7 +112,7 @@ def _genes(result: RobustnessResult, most: int) -> Section:
         np.array([own.lead[1] for own in result.genes]),
     )
     rows = [
-        [own.name, f"{own.sites:,}", f"{own.lead[1]:.1f}", f"{own.lead[1] / own.sites:.4f}"]
+        [text_cell(own.name), f"{own.sites:,}", f"{own.lead[1]:.1f}", f"{own.lead[1] / own.sites:.4f}"]
         for own in genes[:most]
     ]
     text = (
@@ -131,7 +137,7 @@ def _page(result: RobustnessResult) -> str:
     )
     trees = Table(
         ["id", "tree", "how it differs"],
-        list(zip(result.ids, result.newick, result.differences, strict=False)),
+        list(zip(result.ids, result.newick, map(text_cell, result.differences), strict=False)),
         (0, 1, 2),
     )
     parts = [

@@ -20,6 +20,8 @@ def lineage_tree(result: Result) -> Section:
     caption = "It is rooted." if result.findings.rooted else "It is unrooted."
     if any(label[:1].isdigit() for label in labels):
         caption += f" Branches show AU/RELL support in percent, among {sentences.tested_trees(result)}."
+    elif result.twins and len(result.twins[0]) == len(result.ids):
+        caption += " It has no supports, since all the kept trees are its twins."
     if max(drawn.sizes) > 1:
         caption += " A triangle is a fixed clade, with its number of taxa."
     drawing = Drawing("lineages", drawn.tree, labels, lineages=drawn, width=520)
@@ -41,7 +43,7 @@ def rival_trees(result: Result, rows: int) -> Section:
     left_out = ("twin of",) if result.findings.method in ("evaluate", "test") else ("twin of", "id")
     columns = [k for k, name in enumerate(table.header) if name not in left_out]
     body = [
-        [*(cells[k] for k in columns), rivals.difference(lineages, tree, result.trees[0])]
+        [*(cells[k] for k in columns), text_cell(rivals.difference(lineages, tree, result.trees[0]))]
         for cells, tree in zip(table.rows[1:], result.trees[1:], strict=False)
     ]
     return Section(

@@ -11,7 +11,7 @@ from treesweep.report.plain_text import WIDTH, as_text
 from treesweep.results.result import Result
 
 _ROWS = 10
-_RIVALS, _GROUPINGS, _NOTES, _MOST_LINEAGES = 4, 4, 5, 24
+_RIVALS, _GROUPINGS, _NOTES, _MOST_LINEAGES = 4, 4, 7, 24
 _COLUMNS = ("lnl", "delta", "se", "p_au", "bp", "p_kh", "p_sh")
 _NORMAL_COLUMNS = ("lnl", "delta", "se", "p_kh_normal", "in_mcb", "in_smcb")
 

@@ -1,7 +1,8 @@
 """A run: its folder, its journal and its workers, opened or resumed and closed together."""
 
+import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -111,6 +112,7 @@ class Run:
         """Hold the folder, keep its journal, and leave word of how the run ended."""
         self._forced = force
         lease = self._lease = Lease(folder, note=self._display.note, pause=self._stopper.pause)
+        folder.fence = lease.check
         try:
             self._open_journal(folder, lease)
             yield
@@ -124,6 +126,7 @@ class Run:
         else:
             self._release(folder, lease, "finished" if self.finished else "stopped")
         finally:
+            folder.fence = None
             lease.close()
 
     def _open_journal(self, folder: Folder, lease: Lease) -> None:
@@ -180,6 +183,8 @@ def open_run(output: str | Path | None, identity: Identity, options: RunOptions)
     stopper = Stopper(None if options.max_time is None else float(options.max_time))
     folder = None if output is None else open_folder(output)
     display = Display(visible=options.progress)
+    if folder:
+        folder.note = display.note
     run = Run(folder, identity, stopper, display)
     try:
         with ExitStack() as stack:
@@ -197,7 +202,7 @@ def open_run(output: str | Path | None, identity: Identity, options: RunOptions)
                 if folder:
                     with storage_as_refusal():
                         stack.enter_context(run._holding(folder, force=options.force))
-                pool = _open_pool(options.workers, options.ray)
+                pool = _open_pool(options.workers, options.ray, display.note)
                 pools.callback(pool.close)
                 run._use(pool)
             yield run
@@ -206,12 +211,13 @@ def open_run(output: str | Path | None, identity: Identity, options: RunOptions)
         raise
 
 
-def _open_pool(workers: int | None, ray: str | None) -> Pool:
+def _open_pool(workers: int | None, ray: str | None, note: Callable[[str], None]) -> Pool:
     if ray is None:
         return ThreadPool(workers or usable_cores())
     from cluster.backends.ray_pool import RayPool
 
-    return RayPool(ray, workers)
+    forced = {kernel.VARIABLE: kernel.chosen_path()} if os.environ.get(kernel.VARIABLE) else {}
+    return RayPool(ray, workers, note, forced, kernel.chosen_path)
 
 
 def _how_to_go_on(folder: Folder | None, *, force: bool) -> str:

@@ -85,7 +85,7 @@ def plan_robustness(options: RobustnessOptions) -> RobustnessPlan:
         "gene_sites": genes_hash(genes),
         "further_models": digest([(own.loaded.setup.model, own.hashes()) for _, own in models]),
     }
-    identity = Identity.of("robustness", options, inputs, analyses=analyses, genes=None)
+    identity = Identity.of("robustness", options, inputs, analyses=analyses)
     return RobustnessPlan(
         options, result, lineages, base, rows, analyses, genes, left_out, models, recodings, identity
     )

@@ -17,6 +17,16 @@ ALIGNMENTS = {
         "matrix [a [nested] comment]\nHomo_sapiens ACGTACGTACGZ\n'Müller' .........A.-\nPan ACGT{AG}CGTAAGT\n"
         ";\nend;\nbegin assumptions; charset a = 1-.\\3; exset unused = a 2; end;\n"
     ),
+    "pir": ">DL;Homo_sapiens\nman\nACGTACGTAC\nGT*\n>DL;Müller\n\nACGTACGTAAG-*\n>DL;Pan\nACGT\nACGTRCGTAAGT*\n",
+    "stockholm": (
+        "# STOCKHOLM 1.0\n#=GF ID apes\nHomo_sapiens ACGUAC\nMüller ACGUAC\nPan ACGURC\n#=GC SS_cons <<....\n\n"
+        "Homo_sapiens GUACGU\nMüller GUAAG.\nPan GUAAGU\n#=GC SS_cons ....>>\n//\n"
+    ),
+    "transposed nexus": (
+        "#NEXUS\nbegin taxa; dimensions ntax=3; taxlabels Homo_sapiens 'Müller' Pan; end;\n"
+        "begin characters; dimensions nchar=12; format datatype=dna transpose; matrix\n"
+        "1 AAA 2 CCC 3 GGG 4 TTT 5 AA{AG} 6 CCC 7 GGG 8 TTT 9 AAA ten CAA 11 GGG 12 T-T;\nend;\n"
+    ),
     "clustal": (
         "CLUSTAL W (1.83)\n\nHomo_sapiens ACGTACGTAC 10\nMüller ACGTACGTAA 10\nPan ACGTRCGTAA 10\n"
         "    **** ****\n\nHomo_sapiens GT 12\nMüller G- 11\nPan GT 12\n"

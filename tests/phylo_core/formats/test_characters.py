@@ -66,7 +66,7 @@ def test_discrete_characters(text, states, expected):
         (fasta("ACGT", "ACG", "ACGT"), "data, line 3: 'b' has 3 sites but 'a' has 4"),
         (fasta("ACG", "ACGT", "ACGT"), "data, line 1: 'a' has 3 sites but 'b' has 4"),
         (">a b\nAC\n>a_b\nAC\n", "line 3: duplicate name 'a_b' (first on line 1 as 'a b')"),
-        (fasta("ACGT", "AC!T"), "line 3: 'b' has '!' at site 3, which is not a DNA symbol"),
+        (fasta("ACGT", "AC%T"), "line 3: 'b' has '%' at site 3, which is not a DNA symbol"),
         (fasta("ACGTACGT", "ACGTACGE"), "or give --datatype protein"),
         (fasta("0101", "01N1"), "'b' has 'N' at site 3, which is not a discrete-character symbol"),
         (fasta("ACGT", "AC–T"), "'b' has '–' (U+2013) at site 3"),

@@ -8,8 +8,9 @@ from phylo_core.data.patterns import compress
 from phylo_core.formats.names import match_taxa
 from phylo_core.formats.newick import write_newick
 from tests.phylo_core.formats.samples import refusal, spelled
+from tests.reference import load_partitions
 from tests.support import EXAMPLES, shared
-from treesweep.inputs.sources import load_alignment, load_partitions
+from treesweep.inputs.sources import load_alignment
 from treesweep.inputs.trees import load_trees
 
 UNCLEAR = "biopython_test.new"

@@ -5,9 +5,10 @@ import pytest
 from tests.phylo_core.formats.samples import ALIGNMENTS, SEQUENCES, read, refusal, spelled
 
 
-@pytest.mark.parametrize("format", ALIGNMENTS)
-def test_a_format_may_be_named_and_a_wrong_one_is_refused(format):
-    assert spelled(read(ALIGNMENTS[format], format=format)) == SEQUENCES
+@pytest.mark.parametrize("sample", ALIGNMENTS)
+def test_a_format_may_be_named_and_a_wrong_one_is_refused(sample):
+    format = sample.removeprefix("transposed ")
+    assert spelled(read(ALIGNMENTS[sample], format=format)) == SEQUENCES
     other = ALIGNMENTS["nexus" if format == "fasta" else "fasta"]
     assert refusal(read, other, format=format).startswith("data")
 

@@ -12,11 +12,13 @@ from phylo_core.errors import InputError
 from phylo_core.formats.detect import FORMATS
 from phylo_core.formats.newick import parse_newick, write_newick
 from tests.phylo_core.formats.samples import ALIGNMENTS, PARTITIONS, SEQUENCES, TREES, nexus
-from treesweep.inputs.sources import load_alignment, load_partitions
+from tests.reference import load_partitions, read_dataset
+from treesweep.inputs.sources import load_alignment
 from treesweep.inputs.trees import load_trees
 
 DISCRETE = {
     "discrete phylip": "3 4\nAlpha     0110\nBeta      1?P0\nGamma     1{01}00\n",
+    "mixed nexus": nexus("a AC01\nb AG10", format="datatype=mixed(dna:1-2,standard:3-4)"),
     "discrete nexus": nexus(
         "a 01\nb 2?\n\na {01}2\nb (1,2)-",
         format='datatype=standard symbols="0~2" interleave',
@@ -63,7 +65,7 @@ def attempt(load, path, *arguments, **options):
         return load(path, *arguments, **options)
     except InputError as error:
         message = str(error)
-    assert message.startswith(str(path))
+    assert message.startswith((str(path), "the partition "))
     assert len(message.splitlines()) == 1
     return None
 
@@ -116,4 +118,34 @@ def test_trees(path, format, changes):
 def test_partitions(path, format, changes):
     path.write_bytes(mutated(PARTITIONS[format].encode(), changes))
     if partitions := attempt(load_partitions, path, load_alignment(SEQUENCES)):
-        assert sorted(np.concatenate([partition.sites for partition in partitions])) == list(range(12))
+        sites = np.concatenate([partition.sites for partition in partitions]).tolist()
+        assert len(sites) == len(set(sites)) and set(sites) <= set(range(12))
+
+
+PROFILE = " 0.05" * 20
+MODEL_INPUTS = {
+    "model_file": (
+        f"#nexus\nbegin models;\nfrequency a ={PROFILE};\nfrequency m = FMIX{{a:1:0.4,empirical:2:0.6}};\n"
+        "model own = LG+m+G2;\nend;\n",
+        {"alignment": {"a": "MKL", "b": "MEL"}, "model": "own"},
+    ),
+    "site_freqs": (
+        "".join(f"{site}{PROFILE}\n" for site in (1, 2, 3)),
+        {"alignment": {"a": "MKL", "b": "MEL"}},
+    ),
+    "structure": (">name\n((.[[.))A]]a\n", {"alignment": SEQUENCES}),
+}
+
+
+@pytest.mark.parametrize("option", MODEL_INPUTS)
+@given(edits)
+@settings(max_examples=60)
+def test_the_files_of_models(path, option, changes):
+    text, given = MODEL_INPUTS[option]
+    path.write_bytes(mutated(text.encode(), changes))
+    try:
+        data = read_dataset(**given, **{option: path})
+    except InputError as error:
+        assert len(str(error).splitlines()) == 1
+    else:
+        assert all(model.class_values()[1].sum() == pytest.approx(1) for model in data.models)

@@ -49,7 +49,6 @@ def test_lists_of_trees(text):
         ("(a,b,a);", "'a' is in the tree twice"),
         ("(a:0,1,b:0,1);", "write lengths with a decimal point"),
         ("(a:x,b);", "'x' is not a branch length"),
-        ("(a:nan,b);", "'nan' is not a branch length"),
         ("(a:1e999,b);", "'1e999' is not a branch length"),
         ("(a:1:2,b);", "two lengths"),
         ("((a,b)(c,d));", "'(' is out of place"),

@@ -55,7 +55,6 @@ def test_the_data_type_chooses_among_matrices():
         (nexus(ROWS, dimensions="ntax=2"), "the number of sites is not declared"),
         (nexus(ROWS, dimensions="ntax=two nchar=4"), "line 3: ntax='two' is not a positive number"),
         (nexus(ROWS, format="datatype=continuous"), "datatype=continuous is not supported"),
-        (nexus(ROWS, format="datatype=dna transpose"), "TRANSPOSE is not supported"),
         (nexus("a A.GT\nb ACGA", format="matchchar=."), "the first sequence, 'a', holds the match character"),
         (nexus("a ACGT [open\nb ACGA"), "line 6: a comment opens"),
         (nexus("a ACGT\n'b ACGA"), "line 7: a quote opens"),

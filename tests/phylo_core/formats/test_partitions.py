@@ -4,10 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phylo_core.data.alignment import describe_sites
-from phylo_core.formats.partitions import read_partitions
 from phylo_core.formats.site_sets import SiteSets
-from phylo_core.formats.text import Document
 from tests.phylo_core.formats.samples import refusal
+from tests.reference import load_partitions
 from treesweep.inputs.sources import load_alignment
 
 SETS = "#nexus\nbegin sets;\ncharset a = 1-4;\ncharset b = 5-.;\n"
@@ -15,7 +14,7 @@ A, B = [1, 2, 3, 4], [5, 6]
 
 
 def partitions(text, sequence="ACGTAC"):
-    found = read_partitions(Document(text, "parts"), load_alignment({"x": sequence, "y": sequence}))
+    found = load_partitions(text + "\n#" * ("\n" not in text), load_alignment({"x": sequence, "y": sequence}))
     return [(part.name, part.model, (part.sites + 1).tolist()) for part in found]
 
 
@@ -28,6 +27,16 @@ def partitions(text, sequence="ACGTAC"):
             [("first two", "GTR{1,2,1,1,2}+G", [1, 2, 4, 5]), ("third", "HKY", [3, 6])],
         ),
         (SETS, [("a", None, A), ("b", None, B)]),
+        ("DNA, a = 1-6\\3, 2-6\\3", [("a", None, [1, 2, 4, 5])]),
+        (
+            "#nexus\nbegin sets; charset 5 = 1-4; charset 7000 = 5-6; charpartition p = JC: 5, K80: 7000;",
+            [("5", "JC", A), ("7000", "K80", B)],
+        ),
+        (SETS + "charset wrong = 1-99; charpartition p = x:a, y:b;", [("x", None, A), ("y", None, B)]),
+        (
+            SETS + "charpartition p = MIX{JC:1:0.5,K80{2}:2:0.5}:a, JC:b;",
+            [("a", "MIX{JC:1:0.5,K80{2}:2:0.5}", A), ("b", "JC", B)],
+        ),
         (
             SETS + "charpartition p = HKY{2}+F{.1,.2,.3,.4}:a, JC: b{0.5};",
             [("a", "HKY{2}+F{.1,.2,.3,.4}", A), ("b", "JC", B)],
@@ -59,7 +68,6 @@ def test_sites_without_data_need_no_partition():
     ("text", "cause"),
     [
         ("DNA, a = 1-4\nDNA, b = 3-6", "'a' and 'b' overlap at 2 sites (3-4)"),
-        ("DNA, a = 1-6\\3, 2-6\\3", "2 sites (3, 6) of the alignment's 6 are unassigned"),
         ("DNA, a = 1-4\nDNA, b = 5-7", "line 2: in 'b', site 7 is outside the alignment"),
         ("DNA, a = 0-6", "site 0 is outside"),
         ("DNA, a = 6-1", "runs backwards"),
@@ -67,7 +75,7 @@ def test_sites_without_data_need_no_partition():
         ("DNA, a = 1-", "nothing follows the last '-'"),
         ("DNA, a = 1-6\nDNA, b =", "the partition 'b' is empty"),
         ("DNA, a = 1-4\nDNA, a = 5-6", "two partitions are named 'a'"),
-        ("PROT, a = 1-6", "the type is PROT but the alignment was read as dna"),
+        ("PROT, a = 1-6", "has the type protein, but the alignment was read as dna"),
         ("1-6", "line 1: '1-6' is not a partition"),
         ("#nexus\nbegin sets; end;", "it defines no partitions"),
         (SETS + "charset c = 1;", "list the charsets to use in a charpartition"),

@@ -49,7 +49,7 @@ def test_what_is_left_unread_is_reported(text, note):
         ("3 8\na ACGTACGT\nb ACGTACG\nc ACGTACGT\n", "line 3: 'b' has 7 sites but the header declares 8"),
         ("2 4\na ACGTA\nb ACGAA\n", "'a' has 5 sites but the header declares 4"),
         ("2 4\na ACGT\na ACGA\n", "line 3: duplicate name 'a'"),
-        ("2 4\na ACGT\nb AC!A\n", "'b' has '!' at site 3"),
+        ("2 4\na ACGT\nb AC%A\n", "'b' has '%' at site 3"),
         ("2 4\na ACGT\nb ACGA\n\nG\nT\n", "line 5: the data go on"),
         ("0 4\n", "declares 0 taxa"),
         ("2 4 P\na ACGT\nb ACGA\n1 2 3 4\n", "option P"),

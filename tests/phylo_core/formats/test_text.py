@@ -5,7 +5,8 @@ import pytest
 from phylo_core.formats import text
 from phylo_core.formats.newick import write_newick
 from tests.phylo_core.formats.samples import ALIGNMENTS, PARTITIONS, SEQUENCES, TREES, refusal, spelled
-from treesweep.inputs.sources import load_alignment, load_partitions
+from tests.reference import load_partitions
+from treesweep.inputs.sources import load_alignment
 from treesweep.inputs.trees import load_trees
 
 SAVED = {

@@ -1,6 +1,5 @@
 import shutil
 import subprocess
-from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -31,7 +30,9 @@ def lnl(model, patterns=DNA_DATA):
     return Likelihood(dataset(patterns, model)).lnl(TreeBatch.of([TREE]))[0]
 
 
-@pytest.mark.parametrize("family", [f for f in FAMILIES if f.datatype != "standard"], ids=lambda f: f.name)
+@pytest.mark.parametrize(
+    "family", [f for f in FAMILIES if f.datatype in ("dna", "protein")], ids=lambda f: f.name
+)
 def test_every_family_is_a_stationary_chain_of_rate_one_that_survives_spelling(family):
     patterns = DNA_DATA if family.datatype == "dna" else PROTEIN_DATA
     model = parse_model(f"{family.name}+I+G3", patterns)
@@ -116,7 +117,9 @@ def test_names_and_values_mean_what_they_mean_in_iqtree(model, tmp_path):
 
 def test_a_matrix_file_is_written_out_in_full(tmp_path):
     path = tmp_path / "my+matrix.dat"
-    path.write_text((files("phylo_core.models") / "matrices" / "WAG.dat").read_text())
+    wag = parse_model("WAG", PROTEIN_DATA).chain
+    numbers = [*(wag.q / wag.root)[np.tril_indices(20, -1)], *wag.root]
+    path.write_text(" ".join(f"{number:.9f}" for number in numbers))
     written = format_models(parse_models(f"{path}+G4{{0.5}}", [PROTEIN_DATA]))
     assert lnl(f"{path}+F", PROTEIN_DATA) == pytest.approx(lnl("WAG+F", PROTEIN_DATA), abs=1e-4)
     path.write_text("1 2 3")
@@ -156,7 +159,7 @@ def test_parameters_are_counted(model, count):
         ("HKY+G4+R3", "contradicts"),
         ("HKY+G0", "from 1 to 64"),
         ("HKY+I{1}", "from 0 to"),
-        ("HKY+X", "not a known term"),
+        ("HKY+Z", "not a known term"),
         ("LG", "is for protein"),
         ("RN8+F", "its own state frequencies"),
         ("JC+ASC", "may be constant"),

@@ -57,7 +57,7 @@ def test_homogeneity_and_u_see_the_sample():
     largest = normal.standard_errors(wide, findings.kept.pattern_lnl[0], sites).max()
     assert result.mcb.u == largest / sites.count > result.se.max() / sites.count
     assert result.mcb.z == pytest.approx(2.91373, abs=1e-5)
-    assert "Homogeneity, over a uniform sample of 6 topologies" in " ".join(str(result).split())
+    assert "Homogeneity, over a uniform sample of 6 topologies" in " ".join(result.summary(full=True).split())
 
 
 @pytest.mark.parametrize("method", ["star", "stepwise"])
@@ -71,11 +71,13 @@ def test_heuristic_searches_have_no_homogeneity_test(method):
 def test_a_set_that_reaches_the_last_kept_tree_is_cut_short(topologies, trails_by, cut):
     result = concluded(*four_trees(trails_by, topologies=topologies), alpha=0.001)
     assert result.cut_short == cut
-    assert ("Raise --keep" in " ".join(str(result).split())) == cut
+    assert ("Raise --keep" in " ".join(result.summary(full=True).split())) == cut
 
 
 def test_star_decomposition_cannot_keep_more():
-    text = " ".join(str(concluded(*four_trees(method="star", topologies=14), alpha=0.001)).split())
+    text = " ".join(
+        concluded(*four_trees(method="star", topologies=14), alpha=0.001).summary(full=True).split()
+    )
     assert "cut short" in text and "Use another --method" in text and "--keep" not in text
 
 
@@ -83,7 +85,7 @@ def test_twins_alone_give_no_supports():
     values, sites = random_values(1)
     result = concluded(make_findings(values[[0, 0]], sites, TREES[:2]), sites)
     assert (result.supports, result.consensus) == ((), "((A,B),C,D,E);")
-    assert "all the kept trees are its twins" in " ".join(str(result).split())
+    assert "all the kept trees are its twins" in " ".join(result.summary(full=True).split())
 
 
 def test_a_splits_support_is_that_of_the_trees_that_have_it():
@@ -116,7 +118,7 @@ def test_a_clades_contrast_sets_mean_against_mean():
     assert (answer.difference.estimate, answer.difference.se) == pytest.approx(
         (result.delta[1], result.se[1])
     )
-    assert "rests on the kept trees alone" in " ".join(str(result).split())
+    assert "rests on the kept trees alone" in " ".join(result.summary(full=True).split())
 
 
 def test_a_search_answers_for_a_clade_from_its_samples():
@@ -156,10 +158,10 @@ def test_the_partitions_leads_add_up():
     support, values = result.assessment.partitions, findings.kept.pattern_lnl
     np.testing.assert_allclose(support.lead.sum(axis=1), -result.delta[:5], atol=1e-9)
     assert support.lead[2, 1] == pytest.approx((values[2] - values[0])[10:25] @ sites.weights[10:25])
-    assert "drawn within each of the 3 partitions" in " ".join(str(result).split())
+    assert "drawn within each of the 3 partitions" in " ".join(result.summary(full=True).split())
 
 
 def test_the_summary_says_why_the_weighted_tests_are_missing():
     values, sites = random_values(rell.WEIGHTED_LIMIT + 1)
-    text = " ".join(str(concluded(make_findings(values, sites), sites, replicates=100)).split())
+    text = " ".join(concluded(make_findings(values, sites), sites, replicates=100).summary(full=True).split())
     assert "The weighted tests are NA: they need every pair of trees, and stop at 1,000" in text

@@ -71,7 +71,7 @@ def test_requests_that_make_no_sense(run):
         (run, {"output": run, "force": True}, "both the input and the output"),
         (run, {"trees": run / "all.nwk"}, "a run has its own"),
         (run / "sites.sitelh", {"clades": "A,B"}, "add --trees FILE"),
-        (run / "sites.sitelh", {"trees": run / "best.nwk"}, "site log-likelihoods for 12"),
+        (run / "sites.sitelh", {"trees": run / "best.nwk"}, "which --trees lacks"),
         ([[-1, np.nan]], {}, "finite numbers up to 0"),
         ([-1, -2], {}, r"an array \[tree, site\]"),
     ]:

@@ -54,7 +54,7 @@ def test_tree_files_give_back_the_names(full, name):
 
 
 def test_site_values_follow_the_rows(full):
-    found = read_sitelh(read_document(Path(full.folder, "sites.sitelh")))
+    found, _ = read_sitelh(read_document(Path(full.folder, "sites.sitelh")))
     np.testing.assert_allclose(found, full.site_lnl, rtol=0, atol=5.1e-7)
 
 

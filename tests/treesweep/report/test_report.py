@@ -2,12 +2,16 @@
 
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+from cluster.checkpoint.storage import open_folder
+from tests.findings import concluded, random_findings
 from treesweep.report.methods import methods
 
 
@@ -55,9 +59,11 @@ def test_the_table_sorts_and_a_row_shows_its_tree(page, full):
 
 
 def test_it_opens_with_the_answer_and_has_every_section(page):
-    assert "95% confidence set of the AU test" in page.locator("body > :first-child").text_content()
+    assert "That rival is" in " ".join(page.locator("h1, .opening").all_text_contents())
+    assert "95% confidence set of the AU test" in " ".join(page.locator("h1, .opening").all_text_contents())
     assert page.locator("h2").all_text_contents() == [
-        *("Best tree", "Strict consensus of the confidence set", "Ranking", "Trees", "Tests", "Clades"),
+        *("Best tree", "Groupings", "Rivals", "The search"),
+        *("Strict consensus of the confidence set", "Ranking", "Trees", "Tests", "Clades"),
         *("Contrasts", "Scores of all topologies", "Where the top trees differ", "Support by partition"),
         *("Interior branches of the best tree", "Star decomposition", "Clock", "Model", "Notes", "Methods"),
         "References",
@@ -77,10 +83,31 @@ def test_users_text_stays_text(page):
 def test_a_figure_saves_as_svg(page, full):
     with page.expect_download() as saved:
         page.get_by_role("button", name="Save SVG").first.click()
-    assert saved.value.suggested_filename == "best-tree.svg"
+    assert saved.value.suggested_filename == "lineages.svg"
     picture = ElementTree.parse(saved.value.path()).getroot()
     assert picture.tag == "{http://www.w3.org/2000/svg}svg"
     assert set(full.trees[0].taxa) <= set(picture.itertext())
+
+
+OVERLAPS = """() => [...document.querySelectorAll("svg")].flatMap((svg) => {
+    const labels = [...svg.querySelectorAll("text")].map((text) => [text.textContent, text.getBoundingClientRect()]);
+    const meet = (a, b) => a.left + 2 < b.right && b.left + 2 < a.right && a.top + 2 < b.bottom && b.top + 2 < a.bottom;
+    return labels.flatMap(([one, a], k) => labels.slice(0, k).filter(([, b]) => meet(a, b)).map(([two]) => [one, two]));
+})"""
+
+
+def test_no_labels_overlap_even_on_branches_of_no_length(page, browser, tmp_path):
+    assert page.evaluate(OVERLAPS) == []
+    findings, sites = random_findings(taxa=tuple(f"A_long_name_{tip:02}" for tip in range(24)))
+    trees = tuple(tree.with_lengths(np.where(np.arange(46) == 0, 1, 1e-6)) for tree in findings.kept.trees)
+    concluded(
+        replace(findings, kept=replace(findings.kept, trees=trees)), sites, folder=open_folder(tmp_path)
+    )
+    crowded = browser.new_page()
+    crowded.goto((tmp_path / "report.html").as_uri())
+    assert crowded.evaluate(OVERLAPS) == []
+    crowded.locator("svg text").first.evaluate("(text) => text.after(text.cloneNode(true))")
+    assert len(crowded.evaluate(OVERLAPS)) == 1
 
 
 def test_each_citation_of_the_methods_has_its_reference(full):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from phylo_core.formats.newick import parse_newick
 from tests.findings import concluded, random_findings, random_tree
-from treesweep.report.summary import draw_tree
+from treesweep.report.tree_text import draw_tree
 
 
 def test_a_tree_without_lengths_has_its_tips_in_line():
@@ -29,7 +29,7 @@ def test_every_taxon_is_drawn_once(count, seed, scale):
 
 
 def test_the_summary_leads_with_the_answer_and_says_what_was_done(full):
-    text = " ".join(str(full).split())
+    text = " ".join(full.summary(full=True).split())
     assert text.index("confidence set of the AU test") < text.index("15 topologies scored, 12 fitted in full")
     for words in ("AU (recommended)", "compare the 12 kept trees", "SH grows more cautious", "too liberal"):
         assert words in text
