@@ -23,7 +23,7 @@ test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 test-slow: install
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -m slow -n 2
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 """Measures how time and memory grow with workers, topologies and patterns.
 
-    python benchmarks/scale.py [workers] [memory] [patterns] [tests] [all-trees] [eleven] [peak]
+    python -m benchmarks.scale [workers] [memory] [patterns] [tests] [all-trees] [eleven] [peak]
 
 `workers` starts a private Ray. `eleven` scores 34 million topologies, and runs only when named.
 """
@@ -12,9 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from peers import cpu_name, data, reference, require, table, treesweep
-from speed import CASES
 
+from benchmarks.peers import cpu_name, data, reference, require, table, treesweep
+from benchmarks.speed import CASES
 from phylo_core.formats.fasta import write_fasta
 from phylo_core.likelihood import kernel
 from phylo_core.likelihood.likelihood import Likelihood

@@ -1,6 +1,6 @@
 """Times treesweep beside IQ-TREE 2, one core each.
 
-    python benchmarks/speed.py [exhaustive] [stepwise] [--only NAME]
+    python -m benchmarks.speed [exhaustive] [stepwise] [--only NAME]
 
 IQ-TREE's time for a whole space is extrapolated from a seeded sample of it, less a run on one tree.
 treesweep's is the wall time of the whole command. Each run's scores are checked against the reference.
@@ -12,15 +12,20 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from peers import cpu_name, data, iqtree, reference, require, table, treesweep
-
-from phylo_core.formats.newick import write_newick
+from benchmarks.peers import (
+    cpu_name,
+    data,
+    iqtree,
+    peer_fit,
+    reference,
+    require,
+    sample_trees,
+    space_of,
+    table,
+    treesweep,
+)
 from phylo_core.likelihood import kernel
-from search.space.topologies import Space
 from treesweep import simulate
-from treesweep.inputs.constraints import load_constraint
-from treesweep.inputs.sources import load_alignment
 
 BEST_KNOWN = {
     "vertebrates17": -21155.95,
@@ -73,19 +78,13 @@ def alignment_of(case, folder):
 def iqtree_per_tree(case, model, folder):
     """Return IQ-TREE's seconds for each topology, and the size of the space."""
     alignment = alignment_of(case, folder)
-    taxa = tuple(sorted(load_alignment(alignment).taxa))
-    source = data(f"{case.name}.constraint.nwk") if case.constrained else None
-    space = Space.of(taxa, rooted=False, constraint=load_constraint(source, taxa, None, rooted=False)[0])
-    ranks = np.random.default_rng(1).choice(space.size, case.sample, replace=False)
-    trees = [write_newick(tree, lengths=False) for tree in space.unrank(ranks).trees(taxa, rooted=False)]
-    (folder / "one").write_text(trees[0] + "\n")
-    (folder / "sample").write_text("\n".join(trees) + "\n")
-    common = ["-s", alignment, "-m", model, "-te", folder / "one"]
+    source, options = data(f"{case.name}.constraint.nwk") if case.constrained else None, ()
     if case.partitions:
         # IQ-TREE takes each partition's model from the file, and not from -m.
         (folder / "parts").write_text(data(case.partitions).read_text().replace("DNA", "HKY+F+G4"))
-        common += ["-p", folder / "parts"]
-    return (iqtree(*common, "-z", folder / "sample")[0] - iqtree(*common)[0]) / len(trees), space.size
+        options = ("-p", folder / "parts")
+    seconds, _ = peer_fit(alignment, model, sample_trees(alignment, source, case.sample), *options)
+    return seconds, space_of(alignment, source)[1].size
 
 
 def shortfall(case, lnl):

@@ -22,3 +22,8 @@ def shared(name):
 
 def run_command(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def spelled(alignment):
+    """Return each sequence as text, by its name."""
+    return dict(zip(alignment.taxa, map(alignment.alphabet.spell, alignment.codes), strict=True))

@@ -12,6 +12,8 @@ from search.tasks import RunError
 _SILENCE_SECONDS = 40.0
 """When a silent head is given up. After 60 s Ray ends the driver's process without a word."""
 _STRIKES = 2
+_UNANSWERED_SECONDS = 30.0
+"""A node is sick if it answers none of its batches for so long, while their copies finish elsewhere."""
 _AVOID_SECONDS = 900.0
 _ALL_SICK_SECONDS = 60.0
 """How long to wait for a sound node, when there are only sick ones."""
@@ -40,8 +42,11 @@ class Nodes:
         self._strikes: Counter[str] = Counter()
         self._to_try: deque[Node] = deque()
         self._turn = 0
+        self._asked: dict[str, float] = {}
+        """When each node was first sent a batch since it last answered one."""
+        self._proven: set[str] = set()
         self._count()
-        self._had_sound = time.monotonic()
+        self._had_sound = self._probed = time.monotonic()
         self._closing = threading.Event()
         self._census = threading.Thread(target=self._keep_counting, name="treesweep-census", daemon=True)
         self._census.start()
@@ -74,6 +79,10 @@ class Nodes:
                 "repeat the command on a working cluster to resume"
             )
         self._avoided = {name: own for name, own in self._avoided.items() if now - own[0] < _AVOID_SECONDS}
+        if now - self._probed > _UNANSWERED_SECONDS / 3 and self._proven:
+            # Ray passes over a node whose workers never start, without a word.
+            self._probed = now
+            self._to_try = self._to_try or deque(node for node in self.sound if node.name not in self._proven)
         if not self.avoided_ids or self.sound:
             self._had_sound = now
         elif now - self._had_sound > _ALL_SICK_SECONDS:
@@ -95,6 +104,23 @@ class Nodes:
     def try_each(self) -> None:
         """Ray does not say where a batch failed, so the next ones are sent to each node in turn."""
         self._to_try = self._to_try or deque(self.sound)
+
+    def sent_to(self, node: Node) -> None:
+        self._asked.setdefault(node.name, time.monotonic())
+
+    def answered(self, name: str) -> None:
+        """Any thread may call this."""
+        self._asked.pop(name, None)
+        self._proven.add(name)
+
+    def overtaken(self, node: Node | None) -> None:
+        """Take word that an overdue batch was given up. Ray waits for ever on workers that never start."""
+        now = time.monotonic()
+        if node and now - self._asked.get(node.name, now) > _UNANSWERED_SECONDS and len(self.sound) > 1:
+            self._asked.pop(node.name, None)
+            self.avoid(node.name, "it answers no batch")
+        else:
+            self.try_each()
 
     def avoid(self, name: str, cause: str) -> None:
         if name not in self._avoided:

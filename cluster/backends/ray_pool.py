@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import time
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack
@@ -26,6 +27,7 @@ _LARGEST_WINDOW = 50_000
 _MEMORY_STEP = 1 << 28
 """Needs are rounded to this, since Ray keeps a queue for each. Smaller ones are not mentioned."""
 _MOST_UNEXPLAINED = 1000
+_GRACE_SECONDS = 5.0
 _NODE_ID = "ray.io/node-id"
 
 
@@ -38,7 +40,7 @@ class RayPool:
     batch_seconds = 10.0
     least_seconds = 0.05
     overhead_seconds = 0.003
-    straggler_seconds: float | None = 5.0
+    straggler_seconds: float | None = _GRACE_SECONDS
 
     def __init__(
         self,
@@ -97,8 +99,16 @@ class RayPool:
             remote = self._task.options(memory=memory or None, **placing) if placing else anywhere
             reference = remote.remote(digest, job, task, wire.encode(phase.items[start:stop]), self._settings)
             reference.future().add_done_callback(lambda future: deliver(self._outcome(future, node)))
-            # Only force ends a task that is in C++.
-            return lambda: ray.cancel(reference, force=True)
+            sent = time.monotonic()
+            if node:
+                self._nodes.sent_to(node)
+
+            def cancel() -> None:
+                ray.cancel(reference, force=True)  # only force ends a task that is in C++
+                if time.monotonic() - sent > _GRACE_SECONDS:
+                    self._nodes.overtaken(node)
+
+            return cancel
 
         return submit
 
@@ -152,7 +162,8 @@ class RayPool:
                 return RefusedError(answer)
             result, seconds, trait = wire.decode(answer, classes=True)
             self._unexplained, self._traits = 0, self._traits | {trait}
-            return Done(result, seconds, self._nodes.name_of(node_id))
+            self._nodes.answered(name := self._nodes.name_of(node_id))
+            return Done(result, seconds, name)
         except Exception as error:  # raised in a callback, it would leave the driver waiting for ever
             return error
 

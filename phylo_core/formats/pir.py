@@ -18,8 +18,11 @@ def read_pir(document: Document) -> Matrix:
     if before.strip():
         raise document.error(f"{excerpt(before)} comes before any '>' line; remove it")
     rows, line = [], before.count("\n") + 1
+    double_spaced = not re.search(r"\S[ \t]*+\n[ \t]*+\S", document.text)
     for record in records:
         header, _, rest = record.partition("\n")
+        if double_spaced and not rest.lstrip().partition("\n")[0].rstrip().endswith("*"):
+            rest = rest.partition("\n")[2]  # the first blank line is then no description
         body = re.sub(r"(?m)^[A-Z];.*", "", rest.partition("\n")[2])  # annotations, such as C;Species
         if not (HEADER.match(header) and (sequence := squeeze(body)).endswith("*")):
             raise document.error(

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.stats.normal import ChiSquare, Comparisons, Contrast
 from phylo_core.trees.tree import Tree
@@ -85,3 +87,8 @@ class Assessment:
     """
     normal_replicates: bool = False
     """Whether replicates were drawn by the short cut for long alignments."""
+
+    @property
+    def set_first(self) -> Ints:
+        """The rows of the confidence set, and then the others, each best first."""
+        return np.argsort(~self.in_set, kind="stable")

@@ -9,6 +9,7 @@ import numpy as np
 from phylo_core.arrays import Floats, Ints
 from phylo_core.scoring import NO_CUTOFF, VERY_LOOSE, Cutoff, Leads, Placements, Scorer, Tolerance
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
+from phylo_core.trees.tree import ROOT
 from search.problem import Problem
 from search.space.moves import Pruned
 from search.space.topologies import Space, Step
@@ -57,7 +58,8 @@ class Insertions:
 def insert(scorer: Scorer, pruned: Pruned, tolerance: Tolerance, cutoff: Cutoff) -> Insertions:
     """Score each base tree's subtree on each of its targets. A negative target scores -inf."""
     bases, subtrees, _, targets = pruned
-    if scorer.places:
+    above_root = (np.take_along_axis(bases.parents, targets, axis=1) == ROOT) & (targets >= 0)
+    if scorer.places and not above_root.any():
         return Insertions(pruned, scorer.place(bases, subtrees, targets, tolerance, cutoff))
     pendant = np.take_along_axis(bases.lengths, subtrees[:, None], axis=1) + np.zeros(targets.shape)
     half = np.maximum(np.take_along_axis(bases.lengths, targets, axis=1) / 2, pendant / 20).ravel()

@@ -4,26 +4,14 @@ from functools import cache
 
 import pytest
 
-from tests.cluster.rig import BRAKE, TOOLS, Cluster, Process, free_port, is_listening
+from tests.cluster.rig import BRAKE, Cluster, Process, s3_server
 from tests.cluster.searches import LONG, results, search
 
 
 @pytest.fixture(scope="session")
 def s3_variables():
-    """Start an S3 server on loopback, and return the variables that lead a client to it and nowhere else."""
-    port = free_port()
-    with Process([TOOLS / "moto_server", "-H", "127.0.0.1", "-p", port]) as server:
-        server.until(lambda: is_listening(port), "the S3 server")
-        yield {
-            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-            "AWS_ACCESS_KEY_ID": "test",
-            "AWS_SECRET_ACCESS_KEY": "test",
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "AWS_CONFIG_FILE": os.devnull,
-            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-            "no_proxy": "127.0.0.1",
-        }
+    with s3_server() as variables:
+        yield variables
 
 
 @pytest.fixture

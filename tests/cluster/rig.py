@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -204,3 +204,21 @@ def busy_workers(node):
             if "treesweep_batch" in " ".join(process.cmdline()[:1]):
                 found.append(process)
     return found
+
+
+@contextmanager
+def s3_server():
+    """Start an S3 server on loopback, and give the variables that lead a client to it and nowhere else."""
+    port = free_port()
+    with Process([TOOLS / "moto_server", "-H", "127.0.0.1", "-p", port]) as server:
+        server.until(lambda: is_listening(port), "the S3 server")
+        yield {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "test",
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            "no_proxy": "127.0.0.1",
+        }

@@ -93,6 +93,13 @@ def test_the_image_copies_every_package():
     assert copied == set(settings["tool"]["scikit-build"]["wheel"]["packages"])
 
 
+def test_the_files_hold_what_their_tools_need():
+    assert "openssh-client" in (DEPLOY / "Dockerfile").read_text()
+    assert re.search(r"^ulimit -Sn", (DEPLOY / "slurm.sh").read_text(), re.MULTILINE)
+    head = read_yaml(DEPLOY / "rayjob.yaml")["spec"]["rayClusterSpec"]["headGroupSpec"]["template"]
+    assert head["metadata"]["annotations"]["karpenter.sh/do-not-disrupt"] == "true"
+
+
 @pytest.mark.slow
 def test_the_slurm_script_requeues_itself_and_resumes(undisturbed, brake, tmp_path):
     if not all(map(shutil.which, ["slurmctld", "slurmd", "sbatch"])) or os.geteuid():
@@ -126,4 +133,5 @@ def test_the_slurm_script_requeues_itself_and_resumes(undisturbed, brake, tmp_pa
         controller.until(lambda: not slurm("squeue", "-h"), "the job ended")
         assert "JobState=COMPLETED" in slurm("scontrol", "show", "job", job), log.read_text()
     assert "Resuming from the journal" in log.read_text()
+    assert "All 2 nodes have joined" in log.read_text()
     assert results(run) == undisturbed(LONG)

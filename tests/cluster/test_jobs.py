@@ -86,6 +86,12 @@ def test_another_command_is_submitted_from_python(server, tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
+def test_a_job_that_reaches_its_time_limit_is_stopped_and_has_not_failed(laptop, brake, tmp_path):
+    done = laptop("submit", *LONG, "-o", tmp_path / "run", "--max-time", "1s", "--follow", status=3)
+    assert "stopped" in done.stderr and "failed" not in done.stderr
+
+
+@pytest.mark.slow
 def test_a_job_that_fails_says_why(laptop, tmp_path):
     (tmp_path / "best.nwk").write_text("someone else's")
     done = laptop("submit", "-", "-o", tmp_path, "--follow", stdin=QUICK[0].read_text(), status=1)

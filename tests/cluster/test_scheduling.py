@@ -17,10 +17,10 @@ from tests.cluster import toys
 
 class ScriptedPool:
     batch_seconds, least_seconds, overhead_seconds = 10.0, 0.05, 1e-4
-    straggler_seconds = -1e6  # every batch is overdue
+    straggler_seconds = 5.0
 
     def __init__(self):
-        self.out, self.suspected = [], []
+        self.out, self.suspected, self.now = [], [], 0.0
 
     def slots(self):
         return 3
@@ -44,6 +44,7 @@ class ScriptedPool:
         return submit
 
     def answer(self, place=0, outcome=None):
+        self.now += 100  # so that every other batch is overdue
         start, stop, deliver = self.out.pop(place % len(self.out))
         result = self.phase.task.run(None, self.phase.items[start:stop])
         deliver(outcome or Done(result, 0.01 * (stop - start), "sound"))
@@ -51,7 +52,7 @@ class ScriptedPool:
 
 def scheduler_for(phase):
     pool, tally, notes = ScriptedPool(), Tally(phase), []
-    scheduler = Scheduler(pool, tally, notes.append)
+    scheduler = Scheduler(pool, tally, notes.append, lambda: pool.now)
     scheduler.step(0)
     return pool, tally, scheduler, notes
 

@@ -1,6 +1,7 @@
 """Phases with known answers. They live in a module because tasks travel by name."""
 
 import hashlib
+import itertools
 import os
 import signal
 import sys
@@ -62,7 +63,7 @@ class Squares(Task):
             if self.mishap == "hang":
                 time.sleep(3600)
             os.kill(os.getpid(), signal.SIGKILL)
-        if self.fatal in items:
+        if self.fatal in items or "TOYS_DIE" in os.environ:
             os.kill(os.getpid(), signal.SIGKILL)
         time.sleep(self.seconds * len(items))
         return sum_of_squares(items.stop) - sum_of_squares(items.start)
@@ -137,14 +138,21 @@ def program(executor, seconds):
 
 
 def driver(output, seconds, ray=None):
-    """A command that runs `program`, or with "forever" a phase whose later items wait for a gate."""
+    """A command that runs `program`, or with "forever" a phase whose later items wait for a gate.
+
+    With "gated", it keeps the workers busy until the gate opens, and then runs `program`.
+    """
     try:
         with open_run(output, {"--seed": 1}, workers=2, ray=ray) as run:
             print("open", flush=True)
             if seconds == "forever":
                 run.executor.run(endless_phase(output))
             elif not run.finished:
-                digest = program(run.executor, float(seconds))
+                for items in itertools.count(20):
+                    if seconds != "gated" or Path(output, "gate").exists():
+                        break
+                    assert run.executor.run(sum_phase(items, seconds=0.05)) == sum_of_squares(items)
+                digest = program(run.executor, 0 if seconds == "gated" else float(seconds))
                 with run.folder.open("trees.tsv", "wb") as file:
                     file.write(digest.encode())
                 run.finish()

@@ -121,7 +121,7 @@ def test_a_changed_option_never_returns_the_old_answer(command, declared, tmp_pa
     if command == "models" and "model" in base:
         base["candidates"] = [base.pop("model")]
     if command == "robustness":
-        base["run"] = treesweep.evaluate(DATA, TREES, model="JC", replicates=0, branch_tests=False)
+        base["run"] = treesweep.search(DATA, model="JC", replicates=0)
     changed = base | {declared.name: value.get(command, value) if isinstance(value, dict) else value}
     if declared.name == "datatype" and command != "parsimony":
         changed |= {"candidates": ["LG"]} if command == "models" else {"model": "LG"}

@@ -2,8 +2,9 @@ import pytest
 
 from phylo_core.formats.names import match_taxa
 from phylo_core.formats.newick import parse_newick, write_newick
-from tests.phylo_core.formats.samples import ALIGNMENTS, SEQUENCES, refusal, spelled
+from tests.phylo_core.formats.samples import ALIGNMENTS, SEQUENCES, refusal
 from tests.reference import load_partitions
+from tests.support import spelled
 from treesweep.inputs.sources import load_alignment
 from treesweep.inputs.trees import load_trees
 

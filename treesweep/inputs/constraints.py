@@ -119,7 +119,7 @@ def _columns_for(table: Floats, limits: Floats, written: float | str) -> Floats:
     percent = np.nan_to_num(table).max(axis=0) > 1
     if (limits > 1).all() and percent.sum() >= len(limits):  # as with SH-aLRT/aBayes/UFBoot
         table, percent = table[:, percent], percent[percent]
-    if ((limits > 1) & ~percent[-len(limits) :]).any():
+    if ((limits > 1) & ~(percent | np.isnan(table).all(axis=0))[-len(limits) :]).any():
         raise InputError(
             f"--collapse-below is {written}, but the supports run from 0 to 1; give it on that scale"
         )

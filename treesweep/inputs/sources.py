@@ -61,10 +61,10 @@ def load_cells(
 
 
 def load_document(source: object, name: str, remedy: str = "a path") -> Document:
-    """Take a string of several lines for a file's text, and anything else for its path."""
+    """Take a string with a line break for a file's text, unless it names a file. Anything else is a path."""
     if not isinstance(source, str | os.PathLike):
         raise wrong_type(source, name, remedy)
-    if isinstance(source, str) and "\n" in (text := tidy(source)).strip():
+    if isinstance(source, str) and "\n" in (text := tidy(source)) and not file_name(text.strip()):
         return Document(text, name)
     return read_document(source)
 

@@ -24,16 +24,16 @@ def contest(lineages: NamedLineages, winner: Tree, loser: Tree, margin: float) -
     first, second = (own[0] if own else "a polytomy" for own in (won, lost))
     further = " and other groupings" * (len(won) > 1)
     if margin < 0.05:
-        return f"{first}{further} ties with {second}"
+        return f"{first}{further} tie{'' if further else 's'} with {second}"
     return f"{first}{further} lead{'' if further else 's'} {second} by {margin:.1f}"
 
 
 def lead(result: Result) -> str:
-    """Set the best tree against the next that groups the lineages differently."""
+    """Set the best tree against its nearest rival."""
     if (lineages := result.lineages) is None or result.assessment is None:
         return ""
-    for row, tree in enumerate(result.trees[1:], 1):
-        if text := contest(lineages, result.trees[0], tree, float(result.delta[row])):
+    for row in result.assessment.set_first.tolist():
+        if text := contest(lineages, result.trees[0], result.trees[row], float(result.delta[row])):
             verdict = "is not rejected" if result.assessment.in_set[row] else "is rejected"
             p = (
                 f"AU p = {p_value(float(result.p_au[row]))}"

@@ -57,7 +57,8 @@ def _sentences(result: RobustnessResult) -> list[str]:
     changes, count = result.changes, counted(len(result.variants), "variant")
     original = [f"With all the data, {result.original.contest}."] * bool(result.original.contest)
     if not changes:
-        return [f"Nothing changes the answer: the run's best tree stays the best in all {count}.", *original]
+        opening = f"Nothing changes the answer: no rival beats the run's best tree in any of the {count}."
+        return [opening, *original, *_weakened(result)]
     causes = {
         "genes": "a few genes",
         "fast-sites": "the fastest sites",
@@ -75,6 +76,18 @@ def _sentences(result: RobustnessResult) -> list[str]:
         *original,
         *(f"{_opening(own)}, {own.contest or 'another tree is best'}." for own in examples),
     ]
+
+
+def _weakened(result: RobustnessResult) -> list[str]:
+    rejected = [rival for rival, p in enumerate(result.original.p_au) if p < result.alpha]
+    names = [
+        own.name
+        for own in result.variants
+        if any(own.p_au[rival] >= result.alpha and own.lnl[rival] != own.lnl[0] for rival in rejected)
+    ]
+    return [
+        f"A rejected rival is no longer rejected in {len(names)} of them: {and_list(names, 3, ', ')}."
+    ] * bool(names)
 
 
 def _opening(variant: Variant) -> str:
@@ -120,6 +133,14 @@ def _genes(result: RobustnessResult, most: int) -> Section:
         f"the {len(genes):,} genes, {(leads > 0).sum():,} favour the best tree and {(leads < 0).sum():,} "
         "the rival."
     )
+    every = np.array([own.lead for own in genes])
+    rival = int(np.argmin(every.sum(axis=0) - every.max(axis=0)))
+    if rival > 1:
+        gene = genes[int(every[:, rival].argmax())]
+        text += (
+            f" Over another rival ({result.differences[rival]}) the best tree leads by "
+            f"{every[:, rival].sum():.1f}, and {gene.name} alone gives {gene.lead[rival]:.1f} of that."
+        )
     return Section("Genes", [text, Table(["gene", "sites", "lead", "per site"], rows)])
 
 

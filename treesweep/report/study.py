@@ -4,7 +4,7 @@ import numpy as np
 
 from treesweep.report.cells import number, percent, printable, text_cell
 from treesweep.report.tables import text_table, tsv
-from treesweep.results.study import SHARES, TESTS, StudyResult
+from treesweep.results.study import CONFLICTS, SHARES, TESTS, StudyResult
 
 TIES = "A true tree that ties with others counts 1/k among k. Joining breaks its ties at random."
 _TEST_NAMES = ("likelihood-ratio", "fixed-length likelihood-ratio", "confidence-limit", "Rzhetsky-Nei")
@@ -24,6 +24,11 @@ def summary(result: StudyResult) -> str:
                 f"Percent with a wrong branch supported by the {name} test at {percent(result.alpha)}:",
                 grid,
             ]
+    for name in CONFLICTS:
+        count, _, test = name.partition("_")
+        if grid := _grid(result, name):
+            which, test = "all three" if count == "three" else "two or three", _TEST_NAMES[TESTS.index(test)]
+            parts += [f"Percent in which the {test} test supported {which} resolutions of one branch:", grid]
     return "\n\n".join(parts)
 
 

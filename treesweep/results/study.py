@@ -11,7 +11,9 @@ from treesweep.results.printing import Printable, rendered
 
 TESTS = ("lr", "lr_fixed", "cl", "rn")
 """Of a branch: likelihood ratio, the same with the other branches fixed, confidence limit, Rzhetsky-Nei."""
-SHARES = ("correct", "low", "high", "sole", "failed", *(f"wrong_{test}" for test in TESTS))
+CONFLICTS = ("two_lr_fixed", "two_cl", "three_lr_fixed", "three_cl")
+"""A test supports at least two, or all three, of the resolutions of one branch."""
+SHARES = ("correct", "low", "high", "sole", "failed", *(f"wrong_{test}" for test in TESTS), *CONFLICTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,11 @@ class Cell:
     true_lengths: Floats
     mean_lengths: Floats
     """Over the replicates in which the true tree was among the best."""
+    two_lr_fixed: float = math.nan
+    two_cl: float = math.nan
+    three_lr_fixed: float = math.nan
+    three_cl: float = math.nan
+    """How often each test supported at least two, and all three, of the resolutions of one true branch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +78,7 @@ class StudyResult(Printable):
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "StudyResult":
         for cell in record["cells"]:
-            cell |= {name: math.nan for name in SHARES if cell[name] is None}
+            cell |= {name: math.nan for name in SHARES if cell.get(name) is None}
             cell |= {name: np.array(cell[name], float) for name in ("true_lengths", "mean_lengths")}
             cell["branches"] = tuple(cell["branches"])
         record["cells"] = tuple(Cell(**cell) for cell in record["cells"])

@@ -24,6 +24,9 @@ from treesweep.results.robustness import GeneSupport, RobustnessResult, Variant
 from treesweep.sensitivity.comparison import Comparison
 from treesweep.sensitivity.plan import RobustnessPlan
 
+_CLEARLY = 1.0
+"""In log-likelihood units."""
+
 
 class Analyses:
     def __init__(self, plan: RobustnessPlan, executor: Executor) -> None:
@@ -61,23 +64,26 @@ class Analyses:
         )
 
     def _genes(self) -> Iterator[Variant]:
-        """A gene's influence is its support for the best tree over the nearest rival, or against it."""
+        """A gene's influence is its support for the best tree over the nearest rival, or against it.
+
+        If another rival would win without the genes that bear most on it, those are removed too, in their
+        turn.
+        """
         names, gene_of_site = genes_of(self._data.columns, self._plan.genes)
         present, gene_of_site, sizes = np.unique(gene_of_site, return_inverse=True, return_counts=True)
         names, findings = [names[gene] for gene in present], self._base.findings
         totals = _by_gene(findings.kept.pattern_lnl, self._data.site_patterns, gene_of_site)
         leads = totals[self._base.rows[0]] - totals[self._base.rows]
         self._gene_support = tuple(map(GeneSupport, names, sizes.tolist(), map(tuple, leads.T.tolist())))
-        order = np.argsort(-np.abs(leads[1]), kind="stable")
+        orders = np.argsort(-np.abs(leads), axis=1, kind="stable")
         for count in sorted(int(own) for own in self._plan.options.drop_genes if int(own) < len(names)):
-            removed = ", ".join(names[gene] for gene in order[:count])
-            yield from self._on_part(
-                "genes",
-                f"without {counted(count, 'gene')}",
-                ~np.isin(gene_of_site, order[:count]),
-                0,
-                removed,
-            )
+            left = np.take_along_axis(leads, orders[:, count:], axis=1).sum(axis=1)
+            removals = {"gene": orders[1, :count]}
+            if left.min() < leads[:, orders[1, count:]].sum(axis=1).min() - _CLEARLY:
+                removals["other gene"] = orders[left.argmin(), :count]
+            for noun, genes in removals.items():
+                kept, detail = ~np.isin(gene_of_site, genes), ", ".join(names[gene] for gene in genes)
+                yield from self._on_part("genes", f"without {counted(count, noun)}", kept, 0, detail)
         units = Sites(np.ones(len(names)), (0, len(names)), ("all",), np.arange(len(names)))
         by_gene = replace(self._base, findings=findings.with_values(lambda _: totals))
         yield self._comparison.test("genes", "bootstrap over genes", by_gene, sites=units)

@@ -103,11 +103,10 @@ class Comparison:
             rows, ids = [*rows, 0], [*ids, findings.ids[0]]
         groupings, among = [lineages.groupings(tree) for tree in trees], lineages.present(trees[0])
         having = [_first_with(lineages.grouping(own, among), groupings) for own in self.groupings]
-        # The run's best tree meets the tree that beats it, or else the best that differs from it.
+        # The run's best tree meets the tree that beats it, or else its nearest rival.
         own, beaten = rows[0], lnl[0] - lnl[rows[0]] > SAME_SCORE
-        other = (
-            0 if beaten else next((row for row, its in enumerate(groupings) if its != groupings[own]), own)
-        )
+        differing = (row for row in tested.set_first.tolist() if groupings[row] != groupings[own])
+        other = 0 if beaten else next(differing, own)
         winner, loser = (other, own) if beaten else (own, other)
         searched = findings.method != "evaluate"
         return Variant(

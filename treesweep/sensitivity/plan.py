@@ -135,13 +135,16 @@ def _setup_of_format_1(result: Result) -> Setup:
 
 
 def _rivals(result: Result, lineages: NamedLineages, count: int) -> tuple[int, ...]:
-    """Take the set's best trees, the nearest rival, and the best tree of each contested grouping."""
-    assert result.assessment is not None
-    in_set, size = np.flatnonzero(result.assessment.in_set).tolist(), len(result.confidence_set)
+    """Take the nearest rival, the best trees, and the best tree of each contested grouping.
+
+    Rejected trees fill up the `count`, since a lead that looks safe may rest on one gene.
+    """
+    size, usual = len(result.confidence_set), lineages.groupings(result.trees[0])
     contested = [own.row for own in result.groupings if 0 < own.set_trees < size]
-    usual = lineages.groupings(result.trees[0])
-    nearest = next((row for row, tree in enumerate(result.trees) if lineages.groupings(tree) != usual), 1)
-    others = sorted({*in_set[:count], *contested} - {0, nearest})
+    assert result.assessment is not None
+    rows = result.assessment.set_first.tolist()
+    nearest = next((row for row in rows if lineages.groupings(result.trees[row]) != usual), 1)
+    others = sorted({*rows[:count], *contested} - {0, nearest})
     return (0, nearest, *others[: max(_MOST_RIVALS, count) - 2])
 
 

@@ -87,7 +87,7 @@ class MaximumLikelihood:
     clock: bool
 
     def __call__(self, replicates: Replicates) -> Answers:
-        (rivals, nodes), batches, statistics = replicates.truth.rival_batch, [], []
+        (rivals, rows, nodes), batches, statistics = replicates.truth.resolutions, [], []
         for patterns in replicates.each:
             model = parse_model(self.model, patterns)
             clock = self.clock or model.family.clock
@@ -99,7 +99,7 @@ class MaximumLikelihood:
             problem, trees = found.problem, found.trees.best(None)
             batches.append(tied_for_best(trees, _TIED_LNL).batch if trees else trees.batch)
             if not rooted:
-                fitted = fit_trees(problem, "", rivals, starts=_STARTS)
+                fitted = fit_trees(problem, "", rivals, starts=_STARTS)[rows]
                 statistics.append(_statistics(problem.job.data.likelihood(problem.likelihood), fitted, nodes))
         return Answers.of(batches, _p_values(*np.stack(statistics, axis=1)) if statistics else None)
 
@@ -126,7 +126,7 @@ def _measured(patterns: Patterns, costs: Costs, tree: Tree, replicates: Replicat
 
 
 def _statistics(likelihood: Likelihood, rivals: ScoredTrees, nodes: Ints) -> list[Floats]:
-    """Return what each wrong branch gains, with the others refitted and fixed; its length; its curvature."""
+    """Return what each branch gains, with the others refitted and fixed; its length; its curvature."""
     rows = np.arange(len(nodes))
     collapsed = rivals.batch[rows]
     collapsed.lengths[rows, nodes] = 0
@@ -139,9 +139,12 @@ def _statistics(likelihood: Likelihood, rivals: ScoredTrees, nodes: Ints) -> lis
 
 
 def _p_values(gains: Floats, fixed_gains: Floats, lengths: Floats, curvatures: Floats) -> dict[str, Floats]:
-    """Test each wrong branch as one chosen beforehand. The last two tests are those of Tateno et al."""
-    return {
-        "lr": np.array([boundary_p(2 * gain, 1) for gain in gains.max(axis=1).tolist()]),
-        "lr_fixed": 2 * normal_tail(np.sqrt(2 * fixed_gains.max(axis=1, initial=0))),
-        "cl": p_of_length(lengths, np.maximum(curvatures, 1e-12) ** -0.5).min(axis=1),
-    }
+    """Test each branch as one chosen beforehand. The last two tests are those of Tateno et al."""
+    lr = np.array([boundary_p(2 * gain, 1) for gain in gains.ravel().tolist()])
+    lr_fixed = 2 * normal_tail(np.sqrt(2 * np.maximum(fixed_gains, 0)))
+    cl, found = p_of_length(lengths, np.maximum(curvatures, 1e-12) ** -0.5), {}
+    for test, values in {"lr": lr, "lr_fixed": lr_fixed, "cl": cl}.items():
+        p = values.reshape(len(gains), -1, 3)  # [replicate, true branch, resolution]
+        found[test] = p[:, :, 1:].min(axis=(1, 2))
+        _, found[f"two_{test}"], found[f"three_{test}"] = np.sort(p, axis=2).min(axis=1).T
+    return found

@@ -34,7 +34,10 @@ class Answers:
     batch: TreeBatch
     owners: Ints
     wrong_p: dict[str, Floats] = field(default_factory=dict)
-    """By each test that applies, the least p-value of any wrong branch in each replicate."""
+    """By each test that applies, the least p-value of any wrong branch in each replicate.
+
+    For the conflicts, the least level at which there is one.
+    """
 
     @classmethod
     def of(cls, batches: Sequence[TreeBatch], wrong_p: dict[str, Floats] | None = None) -> "Answers":

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from phylo_core.arrays import Floats
 from phylo_core.formats.names import quote
 from phylo_core.stats.distributions import normal_point
-from treesweep.results.study import TESTS, Cell, StudyResult
+from treesweep.results.study import CONFLICTS, TESTS, Cell, StudyResult
 from treesweep.studies.plan import Condition, Plan
 from treesweep.studies.trials import COUNTS
 
@@ -33,6 +33,7 @@ def _cell(plan: Plan, condition: Condition, method: str, sums: Floats) -> Cell:
     shares = dict(zip(COUNTS, (sums[: len(COUNTS)] / plan.replicates).tolist(), strict=True))
     low, high = wilson(shares["correct"], plan.replicates, plan.alpha)
     wrong = {f"wrong_{test}": shares[test] if shares[f"tried_{test}"] else math.nan for test in TESTS}
+    wrong |= {name: shares[name] if shares[f"tried_{name}"] else math.nan for name in CONFLICTS}
     return Cell(
         condition.tree,
         condition.model,

@@ -16,11 +16,12 @@ from phylo_core.data.patterns import compress
 from phylo_core.errors import InputError
 from phylo_core.simulation import evolve
 from search.tasks import Task
-from treesweep.results.study import TESTS
+from treesweep.results.study import CONFLICTS, TESTS
 from treesweep.studies.plan import Condition, Plan, within
 from treesweep.studies.replicates import Answers, Method, Replicates
 
-COUNTS = ("correct", "sole", "found", "answered", *TESTS, *(f"tried_{test}" for test in TESTS))
+_VERDICTS = (*TESTS, *CONFLICTS)
+COUNTS = ("correct", "sole", "found", "answered", *_VERDICTS, *(f"tried_{test}" for test in _VERDICTS))
 """The first columns of a method's sums. The lengths of the true branches follow."""
 
 
@@ -38,7 +39,7 @@ def rehearse(plan: Plan) -> None:
 class RunReplicates(Task[Plan, range, tuple[Floats, ...]]):
     """Gives the sums [method, column] of each unit."""
 
-    name = "run-replicates"
+    name = "judge-replicates"
 
     def run(self, data: Plan, items: range) -> tuple[Floats, ...]:
         return tuple(_run_unit(data, unit) for unit in items)
@@ -90,6 +91,6 @@ def judge(answers: Answers, replicates: Replicates, alpha: float) -> Floats:
     hits = np.bincount(answers.owners[right], minlength=len(replicates))
     shares = hits / np.maximum(tied, 1)
     counts = [shares.sum(), (shares == 1).sum(), (hits > 0).sum(), (tied > 0).sum()]
-    counts += [(answers.wrong_p.get(test, np.ones(1)) < alpha).sum() for test in TESTS]
-    counts += [len(answers.wrong_p.get(test, ())) for test in TESTS]
+    counts += [(answers.wrong_p.get(test, np.ones(1)) < alpha).sum() for test in _VERDICTS]
+    counts += [len(answers.wrong_p.get(test, ())) for test in _VERDICTS]
     return np.hstack([counts, (lengths[right] / hits[answers.owners[right], None]).sum(axis=0)])

@@ -65,8 +65,17 @@ class Truth:
         return found
 
     @cached_property
-    def rival_batch(self) -> tuple[TreeBatch, Ints]:
-        return TreeBatch.of([tree for tree, _ in self.rivals]), np.array([node for _, node in self.rivals])
+    def resolutions(self) -> tuple[TreeBatch, Ints, Ints]:
+        """The true tree and its rivals; and the rows and nodes of each true branch and its two wrong ones."""
+        rows, nodes = [], []
+        for place, node in enumerate(self.unrooted.interior_branches):
+            rows += [0, 2 * place + 1, 2 * place + 2]
+            nodes += [node, self.rivals[2 * place][1], self.rivals[2 * place + 1][1]]
+        return (
+            TreeBatch.of([self.unrooted, *(tree for tree, _ in self.rivals)]),
+            np.array(rows),
+            np.array(nodes),
+        )
 
     @cached_property
     def rival_quartets(self) -> Quartets:

@@ -17,10 +17,12 @@ ALIGNMENTS = {
         "matrix [a [nested] comment]\nHomo_sapiens ACGTACGTACGZ\n'Müller' .........A.-\nPan ACGT{AG}CGTAAGT\n"
         ";\nend;\nbegin assumptions; charset a = 1-.\\3; exset unused = a 2; end;\n"
     ),
-    "pir": ">DL;Homo_sapiens\nman\nACGTACGTAC\nGT*\n>DL;Müller\n\nACGTACGTAAG-*\n>DL;Pan\nACGT\nACGTRCGTAAGT*\n",
+    "pir": (
+        ">DL;Homo_sapiens\nman\nACGTACGTAC\nGT*\n>DL;Müller\n\nACGTACGTAAG-*\n>DL;Pan\nACGT\nACGTRCGTAAGT*\n"
+    ),
     "stockholm": (
-        "# STOCKHOLM 1.0\n#=GF ID apes\nHomo_sapiens ACGUAC\nMüller ACGUAC\nPan ACGURC\n#=GC SS_cons <<....\n\n"
-        "Homo_sapiens GUACGU\nMüller GUAAG.\nPan GUAAGU\n#=GC SS_cons ....>>\n//\n"
+        "# STOCKHOLM 1.0\n#=GF ID apes\nHomo_sapiens ACGUAC\nMüller ACGUAC\nPan ACGURC\n#=GC SS_cons "
+        "<<....\n\nHomo_sapiens GUACGU\nMüller GUAAG.\nPan GUAAGU\n#=GC SS_cons ....>>\n//\n"
     ),
     "transposed nexus": (
         "#NEXUS\nbegin taxa; dimensions ntax=3; taxlabels Homo_sapiens 'Müller' Pan; end;\n"
@@ -56,11 +58,6 @@ def read(text, **options):
 
 def read_trees(text):
     return detect.read_trees(Document(text, "data"))
-
-
-def spelled(alignment):
-    """Return a mapping of name to sequence."""
-    return dict(zip(alignment.taxa, map(alignment.alphabet.spell, alignment.codes), strict=True))
 
 
 def nexus(matrix, *, dimensions="ntax=2 nchar=4", format="datatype=dna", after=""):

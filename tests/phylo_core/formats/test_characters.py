@@ -1,7 +1,8 @@
 import pytest
 
 from phylo_core.formats.fasta import write_fasta
-from tests.phylo_core.formats.samples import nexus, read, refusal, spelled
+from tests.phylo_core.formats.samples import nexus, read, refusal
+from tests.support import spelled
 
 
 def fasta(*sequences):

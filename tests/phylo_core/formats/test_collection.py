@@ -7,9 +7,9 @@ import pytest
 from phylo_core.data.patterns import compress
 from phylo_core.formats.names import match_taxa
 from phylo_core.formats.newick import write_newick
-from tests.phylo_core.formats.samples import refusal, spelled
+from tests.phylo_core.formats.samples import refusal
 from tests.reference import load_partitions
-from tests.support import EXAMPLES, shared
+from tests.support import EXAMPLES, shared, spelled
 from treesweep.inputs.sources import load_alignment
 from treesweep.inputs.trees import load_trees
 

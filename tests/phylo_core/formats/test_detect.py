@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.phylo_core.formats.samples import ALIGNMENTS, SEQUENCES, read, refusal, spelled
+from tests.phylo_core.formats.samples import ALIGNMENTS, SEQUENCES, read, refusal
+from tests.support import spelled
 
 
 @pytest.mark.parametrize("sample", ALIGNMENTS)

@@ -1,7 +1,8 @@
 import pytest
 
 from phylo_core.formats.newick import write_newick
-from tests.phylo_core.formats.samples import nexus, read, read_trees, refusal, spelled
+from tests.phylo_core.formats.samples import nexus, read, read_trees, refusal
+from tests.support import spelled
 
 ROWS = "a ACGT\nb ACGA"
 

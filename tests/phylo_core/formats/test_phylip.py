@@ -1,6 +1,7 @@
 import pytest
 
-from tests.phylo_core.formats.samples import read, refusal, spelled
+from tests.phylo_core.formats.samples import read, refusal
+from tests.support import spelled
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from phylo_core.errors import InputError
 from phylo_core.formats.fasta import write_fasta
 from phylo_core.formats.names import quote
 from phylo_core.formats.newick import parse_newick, write_newick
-from tests.phylo_core.formats.samples import nexus, read, read_trees, spelled
+from tests.phylo_core.formats.samples import nexus, read, read_trees
 from tests.phylo_core.strategies import awkward_names, named_branches, sequence_sets, trees
+from tests.support import spelled
 from treesweep.inputs.sources import load_alignment
 
 widths = st.integers(3, 50)

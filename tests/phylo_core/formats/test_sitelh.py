@@ -82,7 +82,10 @@ def test_faults_are_named(old, new, message):
         read(GOOD.replace(old, new))
 
 
-PAML = "2 3 2\n\n 1\n\n1 2 -1.5 0.22 0.67 AAA\n2 1 -2 0.14 0.41 ACA\n\n 2\n\n1 2 -1.25 0.29 0.86 AAA\n2 1 -3 0.05 0.15 ACA\n"
+PAML = (
+    "2 3 2\n\n 1\n\n1 2 -1.5 0.22 0.67 AAA\n2 1 -2 0.14 0.41 ACA\n"
+    "\n 2\n\n1 2 -1.25 0.29 0.86 AAA\n2 1 -3 0.05 0.15 ACA\n"
+)
 PHYML_TABLE = "Note : P(D|M) is the probability of site D\n\nSite   P(D|M)   Scaler\n1  {}  1\n2  {}  1\n\n"
 PHYML = PHYML_TABLE.format(0.25, 1e-3) + PHYML_TABLE.format(0.5, 1e-5)
 

@@ -4,8 +4,9 @@ import pytest
 
 from phylo_core.formats import text
 from phylo_core.formats.newick import write_newick
-from tests.phylo_core.formats.samples import ALIGNMENTS, PARTITIONS, SEQUENCES, TREES, refusal, spelled
+from tests.phylo_core.formats.samples import ALIGNMENTS, PARTITIONS, SEQUENCES, TREES, refusal
 from tests.reference import load_partitions
+from tests.support import spelled
 from treesweep.inputs.sources import load_alignment
 from treesweep.inputs.trees import load_trees
 

@@ -90,9 +90,12 @@ def test_a_figure_saves_as_svg(page, full):
 
 
 OVERLAPS = """() => [...document.querySelectorAll("svg")].flatMap((svg) => {
-    const labels = [...svg.querySelectorAll("text")].map((text) => [text.textContent, text.getBoundingClientRect()]);
-    const meet = (a, b) => a.left + 2 < b.right && b.left + 2 < a.right && a.top + 2 < b.bottom && b.top + 2 < a.bottom;
-    return labels.flatMap(([one, a], k) => labels.slice(0, k).filter(([, b]) => meet(a, b)).map(([two]) => [one, two]));
+    const labels = [...svg.querySelectorAll("text")]
+        .map((text) => [text.textContent, text.getBoundingClientRect()]);
+    const meet = (a, b) => a.left + 2 < b.right && b.left + 2 < a.right
+        && a.top + 2 < b.bottom && b.top + 2 < a.bottom;
+    return labels.flatMap(([one, a], k) =>
+        labels.slice(0, k).filter(([, b]) => meet(a, b)).map(([two]) => [one, two]));
 })"""
 
 

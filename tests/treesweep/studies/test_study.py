@@ -226,3 +226,16 @@ def test_tatenos_tree_b():
     study = {"trees": {"B": FOUR.replace(".4", ".5")}, "models": {"R=9": "K80{18}"}, "methods": methods}
     cells = treesweep.study(study, replicates=200, workers=1).cells
     assert all(agrees(c.correct, 200, share, 200) for c, share in zip(cells, (0.68, 1, 0, 0.22), strict=True))
+
+
+def test_a_wrong_model_supports_several_topologies_at_once_as_in_tatenos_table_11():
+    plan = {
+        "format": 1,
+        "replicates": 100,
+        "trees": {"A": "(a:0.05,b:0.25,(c:0.05,d:0.25):0.05);"},
+        "models": {"R=0.5": "K80{1}"},
+        "methods": {"right": {"likelihood": "K80{1}"}, "wrong": {"likelihood": "K80{30}"}},
+    }
+    right, wrong = treesweep.study(plan).cells
+    assert (right.two_lr_fixed, right.three_cl) == pytest.approx((0, 0), abs=0.03)
+    assert (wrong.three_lr_fixed, wrong.three_cl, wrong.two_cl) == pytest.approx((0.8, 0.48, 0.99), abs=0.15)
