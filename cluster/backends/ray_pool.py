@@ -90,11 +90,13 @@ class RayPool:
         encoded, memory = wire.encode(phase.task), self._memory_for(phase)
         task = ray.put(_as_array(encoded)) if len(encoded) > _INLINE_BYTES else encoded
         anywhere = self._task.options(memory=memory) if memory else self._task
+        pinned: dict[tuple[int, int], set[str]] = {}
 
         def submit(
             start: int, stop: int, deliver: Callable[[Outcome], None], tried: Collection[str] | None
         ) -> Cancel:
-            node = self._nodes.choose(tried, memory)
+            # A copy of a batch that went to a chosen node goes to another.
+            node = self._nodes.choose({*(tried or ()), *pinned.get((start, stop), ())} or None, memory)
             placing = _placing(node, self._nodes.avoided_ids)
             remote = self._task.options(memory=memory or None, **placing) if placing else anywhere
             reference = remote.remote(digest, job, task, wire.encode(phase.items[start:stop]), self._settings)
@@ -102,6 +104,7 @@ class RayPool:
             sent = time.monotonic()
             if node:
                 self._nodes.sent_to(node)
+                pinned.setdefault((start, stop), set()).add(node.name)
 
             def cancel() -> None:
                 ray.cancel(reference, force=True)  # only force ends a task that is in C++
