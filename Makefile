@@ -17,7 +17,7 @@ $(UV):
 	touch $@
 
 example: install
-	$(BIN)/treesweep search examples/primates9.fasta -o run
+	$(BIN)/treesweep search examples/amniotes.fasta --constraint examples/amniotes.nwk --outgroup frog -o run
 
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4
