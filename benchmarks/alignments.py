@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import treesweep
+from benchmarks.peers import table
 from phylo_core.formats.newick import write_newick
 from phylo_core.trees.tree import Tree
 from search.space.topologies import Space
@@ -132,5 +133,6 @@ def case(number, sizes):
 
 
 def print_table(header, rows):
-    for cells in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, cells)) + " |")
+    row = table(*header)
+    for cells in rows:
+        row(*cells)

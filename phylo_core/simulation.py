@@ -26,7 +26,7 @@ _BLOCK = 4096
 _LONGEST = 1e6
 _FEWEST_VARIABLE = 1e-3
 _IN_BRACES = {
-    "rates": "the rates, as in K80{4} or GTR{1,4,1,1,4}",
+    "rates": "the rates, as in K80{4}, GY{0.3,4} or TC98{2,0.2,1}",
     "frequencies": "the frequencies, as in +F{0.3,0.2,0.2,0.3}",
     "invariant": "the share of invariable sites, as in +I{0.2}",
     "shape": "the gamma shape, as in +G4{0.5}",

@@ -37,7 +37,7 @@ def under_full_models(
 
     Branch frequencies belong to one tree, so with them each tree gets its own fit of every parameter.
     """
-    if all(model == model.for_kernel() for model in full):
+    if not any(model.beyond_kernel for model in full):
         return findings, Sites.of(simple.data)
     problem = simple.with_models(tuple(map(released, full, simple.data.models)))
     own_models = own_models or any(model.composition for model in full)
@@ -58,6 +58,8 @@ def under_full_models(
             f"The trees were chosen under the simpler model {simple.data.model_text(values=False)[:80]}, "
             f"and the {len(kept):,} that were kept were then fitted under the full one."
         )
+    if findings.clock:
+        notes.append("The clock is not tested under this model. Leave out +AC or +PATCH to test it.")
     outdated = estimates_at_bounds(simple.data)
     families = findings.families and replace(findings.families, closest=findings.families.closest[order])
     findings = replace(

@@ -176,3 +176,29 @@ def test_an_old_folder_of_other_frequencies_is_refused(stored, state, model):
 def test_a_fetched_copy_of_an_old_folder_answers_the_same_command(stored, archive, tmp_path):
     treesweep.fetch(stored("frequencies", "finished"), tmp_path / "home")
     assert_whole(stored_runs.run("frequencies", tmp_path / "home"), expected(archive, "frequencies")["facts"])
+
+
+@pytest.mark.parametrize("name", ["frequencies", "partitioned", "clock"])
+def test_robustness_fits_an_old_run_under_its_own_model(name, stored):
+    folder, (alignment,) = stored(name, "finished"), stored_runs.COMMANDS[name][1]
+    found = treesweep.robustness(alignment, folder, analyses="recoding", rivals=2, replicates=100)
+    assert found.original.lnl[0] == pytest.approx(treesweep.load_result(folder).lnl[0], abs=0.05)
+
+
+def test_genes_do_not_stick_to_an_old_folder(stored):
+    folder = stored("exhaustive", "finished")
+    before = stored_runs.run("exhaustive", folder, alpha=0.1)
+    thirds = {f"gene{k}": f"{k}-.\\3" for k in (1, 2, 3)}
+    assert stored_runs.run("exhaustive", folder, alpha=0.1, genes=thirds).sites.partition_names == tuple(
+        thirds
+    )
+    assert stored_runs.run("exhaustive", folder, alpha=0.1).p_au.tolist() == before.p_au.tolist()
+
+
+def test_the_site_values_of_an_old_evaluation_are_paired_with_their_trees(stored):
+    folder, (_, trees) = stored("evaluate", "finished"), stored_runs.COMMANDS["evaluate"][1]
+    then, now = (
+        treesweep.load_result(folder),
+        treesweep.test(folder / "sites.sitelh", trees=trees[::-1], replicates=0),
+    )
+    assert [tree.topology_id() for tree in now.trees] == [tree.topology_id() for tree in then.trees]

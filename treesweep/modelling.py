@@ -83,7 +83,7 @@ class Modelling:
     @property
     def has_plain_lengths(self) -> bool:
         """Whether the kernel alone can fit a tree's one set of branch lengths."""
-        return not any(model.own_lengths or model != model.for_kernel() for model in self.problem.data.models)
+        return not any(model.own_lengths or model.beyond_kernel for model in self.problem.data.models)
 
     def hashes(self) -> dict[str, str | None]:
         hashes, definitions = data_hashes(self.problem.data), self.loaded.setup.definitions
@@ -134,7 +134,8 @@ class Modelling:
         if self.pmsf:
             guide = _started(problem, self.guide.tree) if self.guide else find_guide(problem)
             given = self.guide and f"the guide tree {self.guide.name or 'that was given'}"
-            source = f"were found under {problem.data.model_text(values=False)[:80]} on "
+            mixtures = dict.fromkeys(problem.data.model_text(values=False).split(";"))
+            source = f"were found under {' and '.join(mixtures)[:80]} on "
             source += given or found
             (tree,) = guide.trees(problem.taxa, rooted=problem.rooted)
             problem = with_site_profiles(problem, guide)

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from cluster.checkpoint.lease import DeposedError
 from cluster.checkpoint.storage import StorageError
 from cluster.scheduling.pool import single_threaded_blas, usable_cores
@@ -29,6 +31,7 @@ from search.strategies.exhaustive import MOST_TOPOLOGIES
 from search.strategies.shortlist import KeepRule
 from search.tasks import RefusedError, RunError, Stopped
 from treesweep.inputs.constraints import rooted_on
+from treesweep.inputs.dataset import LoadedData
 from treesweep.modelling import Settled
 from treesweep.options.commands import EvaluateOptions, SearchOptions
 from treesweep.plans import Plan, SearchPlan, plan_evaluation, plan_search, resumed_settings
@@ -50,7 +53,7 @@ def run_search(options: SearchOptions) -> Result | DryRun:
     if options.dry_run:
         return _dry_run(plan, options.workers or usable_cores())
     with open_run(options.output, plan.identity, options) as run:
-        if stored := stored_result(run, plan.questions, plan.modelling.loaded.setup):
+        if stored := stored_result(run, plan.questions, plan.modelling.loaded):
             return stored
         with _keeping_partial_results(run, plan):
             stages = _stages(run, plan, _forecast(plan, surveyed=False))
@@ -71,7 +74,7 @@ def run_search(options: SearchOptions) -> Result | DryRun:
 def run_evaluation(options: EvaluateOptions) -> Result:
     plan = plan_evaluation(options)
     with open_run(options.output, plan.identity, options) as run:
-        if stored := stored_result(run, plan.questions, plan.modelling.loaded.setup):
+        if stored := stored_result(run, plan.questions, plan.modelling.loaded):
             return stored
         with _keeping_partial_results(run, plan):
             seconds = evaluation_seconds(plan.modelling.as_searched(), len(plan.trees), plan.questions)
@@ -83,13 +86,18 @@ def run_evaluation(options: EvaluateOptions) -> Result:
             return test_and_write(run, *_by_genes(findings, sites, settled.setup), plan.questions, stages)
 
 
-def stored_result(run: Run, questions: Questions, setup: Setup | None = None) -> Result | None:
+def stored_result(run: Run, questions: Questions, loaded: LoadedData | None = None) -> Result | None:
     """Return a finished folder's result. If only the tests have changed, its trees may be tested again."""
     if run.folder and run.finished:
         return load_result(run.folder)
     if run.folder and run.was_finished and not run.replayable and run.folder.exists(STORE):
         earlier = load_result(run.folder)
-        return test_and_write(run, *_by_genes(earlier.findings, earlier.sites, setup), questions)
+        if loaded is None:
+            return test_and_write(run, earlier.findings, earlier.sites, questions)
+        sites = Sites.of(loaded.data)  # the stored ones may be by the genes of an earlier command
+        stored = earlier.sites.site_patterns[np.unique(sites.site_patterns, return_index=True)[1]]
+        findings = earlier.findings.with_values(lambda values: values.take(stored, axis=1))
+        return test_and_write(run, *_by_genes(findings, sites, loaded.setup), questions)
     return None
 
 
@@ -117,7 +125,10 @@ def _stages(run: Run, plan: Plan, seconds: dict[StageName, float]) -> StagedExec
 def _measure(
     kept: Kept, plan: Plan, settled: Settled, places: Ints | None = None, **known: Any
 ) -> tuple[Findings, Sites]:
-    """Gather the kept trees' site log-likelihoods, and test the best tree's branches if that was asked."""
+    """Gather the kept trees' site log-likelihoods, and test the best tree's branches if that was asked.
+
+    If the search used a simpler model than the user's, this also fits and ranks the trees under the full one.
+    """
     findings = findings_of(
         plan.method, kept, own_models=plan.refit_model, branch_tests=plan.branch_tests, places=places
     )
@@ -134,9 +145,9 @@ def _as_asked(findings: Findings, plan: Plan, setup: Setup, notes: tuple[str, ..
     return rooted_on(findings, plan.outgroup)
 
 
-def _by_genes(findings: Findings, sites: Sites, setup: Setup | None) -> tuple[Findings, Sites]:
+def _by_genes(findings: Findings, sites: Sites, setup: Setup) -> tuple[Findings, Sites]:
     """Let the tests resample within the genes of --genes, whatever the model's partitions."""
-    if not (setup and setup.genes and setup.columns is not None):
+    if not (setup.genes and setup.columns is not None):
         return findings, sites
     sites, patterns = sites.by_genes(*genes_of(setup.columns, setup.genes))
     return findings.with_values(lambda values: values.take(patterns, axis=1)), sites

@@ -263,12 +263,14 @@ def _identity(
     problem, questions = modelling.problem, questions_of(options, named)
     outgroup = load_outgroup(options.outgroup, problem.taxa, named, rooted=problem.rooted)
     models = () if all(modelling.loaded.automatic) else problem.data.models
+    pairs = zip(models, modelling.loaded.automatic, strict=False)
+    texts = ["auto" if automatic else format_models((model,), values=False) for model, automatic in pairs]
     return Identity.of(
         command,
         options,
         {**modelling.hashes(), **inputs},
         models,
-        model=format_models(models, values=False) + "auto" * any(modelling.loaded.automatic),
+        model=";".join(texts) or "auto",
         clock=problem.clock,
         pmsf=modelling.pmsf,
         genes=genes_hash(modelling.loaded.setup.genes),

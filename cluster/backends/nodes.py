@@ -113,8 +113,12 @@ class Nodes:
         self._asked.pop(name, None)
         self._proven.add(name)
 
+    def excuse(self, node: Node) -> None:
+        """Take word that its batch was given up through no fault of its own."""
+        self._asked.pop(node.name, None)
+
     def overtaken(self, node: Node | None) -> None:
-        """Take word that an overdue batch was given up. Ray waits for ever on workers that never start."""
+        """Take word that a later copy of a batch finished first."""
         now = time.monotonic()
         if node and now - self._asked.get(node.name, now) > _UNANSWERED_SECONDS and len(self.sound) > 1:
             self._asked.pop(node.name, None)

@@ -91,6 +91,8 @@ class RayPool:
         task = ray.put(_as_array(encoded)) if len(encoded) > _INLINE_BYTES else encoded
         anywhere = self._task.options(memory=memory) if memory else self._task
         pinned: dict[tuple[int, int], set[str]] = {}
+        newest: dict[tuple[int, int], float] = {}
+        """When the last copy of each batch that is still out was sent."""
 
         def submit(
             start: int, stop: int, deliver: Callable[[Outcome], None], tried: Collection[str] | None
@@ -100,17 +102,25 @@ class RayPool:
             placing = _placing(node, self._nodes.avoided_ids)
             remote = self._task.options(memory=memory or None, **placing) if placing else anywhere
             reference = remote.remote(digest, job, task, wire.encode(phase.items[start:stop]), self._settings)
-            reference.future().add_done_callback(lambda future: deliver(self._outcome(future, node)))
-            sent = time.monotonic()
+            sent = newest[start, stop] = time.monotonic()
+
+            def ended(future: Future[Any]) -> None:
+                if newest.get((start, stop)) == sent:
+                    newest.pop((start, stop), None)
+                deliver(self._outcome(future, node))
+
             if node:
                 self._nodes.sent_to(node)
                 pinned.setdefault((start, stop), set()).add(node.name)
 
             def cancel() -> None:
                 ray.cancel(reference, force=True)  # only force ends a task that is in C++
-                if time.monotonic() - sent > _GRACE_SECONDS:
+                if newest.get((start, stop)) != sent and time.monotonic() - sent > _GRACE_SECONDS:
                     self._nodes.overtaken(node)
+                elif node:
+                    self._nodes.excuse(node)
 
+            reference.future().add_done_callback(ended)
             return cancel
 
         return submit

@@ -2,7 +2,6 @@
 
 import re
 
-from phylo_core.data.alignment import Alignment
 from phylo_core.data.alphabet import Datatype
 from phylo_core.formats import clustal, mega, nexus_commands, phylip, pir, stockholm
 from phylo_core.formats.characters import Cells
@@ -49,12 +48,6 @@ def read_cells(document: Document, *, format: str | None = None, datatype: Datat
         case layout:
             matrix = phylip.read_phylip(document, format=layout, datatype=datatype)
     return Cells.of(matrix, document)
-
-
-def read_alignment(
-    document: Document, *, format: str | None = None, datatype: Datatype | None = None
-) -> Alignment:
-    return read_cells(document, format=format, datatype=datatype).encode(datatype)
 
 
 def read_trees(document: Document) -> list[Tree]:

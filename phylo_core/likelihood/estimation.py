@@ -98,7 +98,7 @@ def fit_steps(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
 
 
 def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
-    joint_only = any(model != model.for_kernel() for model in data.models)
+    joint_only = any(model.beyond_kernel for model in data.models)
     if options.fixed_lengths or joint_only or (tree.parents >= 0).sum() <= _MOST_JOINT_BRANCHES:
         return (yield from _JointFit(data, tree, options).climb())
     fit = Estimate(data.models, tree, -np.inf)

@@ -1,4 +1,4 @@
-"""Models as text for users, in the syntax that `parsing` reads. The program itself never reads it back."""
+"""Models as text, in the syntax that `parsing` reads. Fitted values are rounded, and only for users."""
 
 import re
 

@@ -203,6 +203,11 @@ class Model:
         """Return the model with this one matrix in place of its components."""
         return replace(self, components=(Component(1.0, matrix),), mixture=None)
 
+    @property
+    def beyond_kernel(self) -> bool:
+        """Whether the kernel cannot score it alone."""
+        return self.site_rates.correlated or self.composition is not None
+
     def for_kernel(self) -> "Model":
         """Return the special case in which sites are independent and all branches have one composition."""
         rates = replace(self.site_rates, autocorrelation=Parameter(), patches=Parameter())

@@ -13,7 +13,7 @@ def simpler(model: Model) -> Model:
 
     It is a special case, so the whole can never end below it, or else one matrix in place of many profiles.
     """
-    if model != model.for_kernel():
+    if model.beyond_kernel:
         return model.for_kernel()
     if model.mixture and model.mixture.of_profiles:
         mean = sum(own.weight * own.matrix.frequencies.array for own in model.components)

@@ -159,3 +159,9 @@ def test_python_takes_each_option_under_its_own_name():
 def test_a_wrong_type_is_bad_input(option):
     with pytest.raises(treesweep.InputError):
         treesweep.search(DATA, **option)
+
+
+def test_ancestors_keep_the_numbers_of_the_alignments_sites(tmp_path):
+    treesweep.ancestors(DATA, TREE, tmp_path, model="JC", partitions={"x": "201-202", "y": "101-102"})
+    rows = (tmp_path / "joint.tsv").read_text().splitlines()[1:]
+    assert [row.split("\t")[0] for row in rows] == ["101", "102", "201", "202"]

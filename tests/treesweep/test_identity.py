@@ -219,3 +219,10 @@ def test_a_model_that_its_own_fit_takes_to_an_extreme_is_searched_and_written_va
     result = treesweep.search(EXAMPLES / "hominoids5.fasta", model="GTR+R6", replicates=0)
     again = treesweep.evaluate(EXAMPLES / "hominoids5.fasta", result.best, model=result.model, replicates=0)
     assert again.lnl[0] == pytest.approx(result.lnl[0], abs=1e-3)
+
+
+def test_it_counts_which_partition_has_its_model_chosen(tmp_path):
+    options = {"partitions": OTHER["partitions"], "replicates": 0}
+    treesweep.evaluate(DATA, TREES, tmp_path, model="auto;GTR+F+G4", **options)
+    with pytest.raises(treesweep.RefusedError, match="holds another run"):
+        treesweep.evaluate(DATA, TREES, tmp_path, model="GTR+F+G4;auto", **options)

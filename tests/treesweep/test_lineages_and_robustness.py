@@ -135,3 +135,26 @@ def test_robustness_follows_a_search_under_a_larger_model(simulated, options, mo
     assert found.original.lnl[0] == pytest.approx(run.lnl[0], abs=0.02)
     assert all(np.isfinite(own.lnl).all() for own in found.variants)
     assert ("models" in {own.analysis for own in found.variants}) == bool(more)
+
+
+def test_a_folder_refuses_the_robustness_of_another_run(alignment, tmp_path):
+    options, quick = {"partitions": GENES, **OPTIONS}, {"analyses": "recoding", "replicates": 100}
+    one, other = (
+        treesweep.search(alignment, partition_lengths=own, **options) for own in ("equal", "proportional")
+    )
+    treesweep.robustness(alignment, one, tmp_path, **quick)
+    with pytest.raises(treesweep.RefusedError, match="another run"):
+        treesweep.robustness(alignment, other, tmp_path, **quick)
+
+
+def test_a_run_with_fixed_lengths_is_refused(alignment, run):
+    fixed = treesweep.evaluate(alignment, run.newick[:2], model="JC", fixed_lengths=True, replicates=0)
+    with pytest.raises(treesweep.InputError, match="fixed branch lengths"):
+        treesweep.robustness(alignment, fixed)
+
+
+def test_a_bootstrap_over_few_genes_gives_the_share_of_wins(alignment, run):
+    found = treesweep.robustness(alignment, run, analyses="genes", drop_genes=[9], replicates=4000)
+    leads = np.array([gene.lead for gene in found.genes])
+    drawn = np.random.default_rng(1).multinomial(8, [1 / 8] * 8, 20_000)
+    assert found.variants[0].p_au[0] == pytest.approx(((drawn @ leads).min(axis=1) >= 0).mean(), abs=0.03)

@@ -68,6 +68,10 @@ def ancestors(options: AncestorsOptions) -> AncestorResult:
     nodes, sites = _node_names(fitted), data.site_patterns
     if unproven := int((~found.proven[sites]).sum()):
         notes.append(f"At {unproven:,} site(s) the joint assignment is the best found, but not proven best.")
+    if "MM" in states:
+        notes.append("TC98 has one state, MM, for all mismatched pairs. The sequences show it as two gaps.")
+    if data.unlinked:
+        notes.append("Each partition had its own branch lengths, and the tree shows their means.")
     result = AncestorResult(
         replace(fitted, labels=("",) * len(fitted.taxa) + nodes),
         data.model_text(),
@@ -79,6 +83,7 @@ def ancestors(options: AncestorsOptions) -> AncestorResult:
         found.joint_probability[sites],
         found.proven[sites],
         (*notes, *settled.notes),
+        data.columns,
     )
     if options.output is not None:
         plain = {state for own in data.patterns for state in own.alphabet.states}

@@ -75,7 +75,7 @@ def _fitted(data: Dataset) -> tuple[Measure, str]:
         raise InputError(
             "+ASC concerns all the taxa at once, so it gives no distance for a pair; leave it out"
         )
-    if any(model != model.for_kernel() for model in models):
+    if any(model.beyond_kernel for model in models):
         raise InputError("+AC, +PATCH, +N1 and +N2 give no distance for a pair; leave them out")
     if any(map(free_parameters, models)):
         family, pair = models[0].family, len(data.taxa) == 2

@@ -38,6 +38,8 @@ from treesweep.inputs.sources import (
 from treesweep.inputs.supermatrix import Supermatrix, load_supermatrix
 from treesweep.options.groups import DataOptions, ModelInputs
 
+_UNITS = {"codon": "codon", "pair": "pair of bases"}
+
 
 @dataclass(frozen=True, eq=False)
 class LoadedData:
@@ -169,6 +171,8 @@ def build_dataset(
         names=tuple(own.name for own in parts),
     )
     notes = [*notes, *(note for own in parts for note in own.characters.notes), *columns.notes]
+    kinds = {own.alphabet.datatype for own in patterns}
+    notes += [f"Each {unit} counts as one site." for kind, unit in _UNITS.items() if kind in kinds]
     return LoadedData(
         data, tuple(dict.fromkeys(notes)), setup, settings, tuple(automatic[k] for k in order), columns
     )

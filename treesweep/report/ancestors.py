@@ -41,12 +41,14 @@ def files(result: AncestorResult, plain: Collection[str]) -> dict[str, str]:
     def fasta(chosen: Ints) -> str:
         return fasta_text(result.nodes, ("".join(symbols[state] for state in own) for own in chosen.tolist()))
 
+    assert result.columns is not None
+    numbers = (result.columns + 1).tolist()
     rows = [["node", "site", "marginal", "joint", *(f"p_{state}" for state in states)]]
     for node, *columns in zip(result.nodes, result.marginal, result.joint, result.probabilities, strict=True):
-        for site, (best, joint, chances) in enumerate(zip(*(c.tolist() for c in columns), strict=True), 1):
+        for site, best, joint, chances in zip(numbers, *(c.tolist() for c in columns), strict=True):
             rows.append([node, str(site), states[best], states[joint], *(f"{p:.5f}" for p in chances)])
-    sites = enumerate(zip(result.joint_probability.tolist(), result.joint_proven.tolist(), strict=True), 1)
-    joint_rows = [(str(site), f"{p:.6g}", str(proven).lower()) for site, (p, proven) in sites]
+    sites = zip(numbers, result.joint_probability.tolist(), result.joint_proven.tolist(), strict=True)
+    joint_rows = [(str(site), f"{p:.6g}", str(proven).lower()) for site, p, proven in sites]
     record = {name: getattr(result, name) for name in ("model", "lnl", "nodes", "states", "notes")}
     return {
         "ancestors.nwk": write_newick(result.tree, labels=result.tree.labels) + "\n",

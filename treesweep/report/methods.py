@@ -98,15 +98,18 @@ def _model(result: Result) -> str:
     text = f"the {names[0]} model" if len(names) == 1 else f"the models {', '.join(names)}"
     if str(given).endswith("auto"):
         text += ", chosen by BIC"
-    if setup and setup.profile_source:
-        text += f", whose site profiles (Wang et al. 2018) {setup.profile_source}"
     if (partitions := len(setup.names if setup else result.sites.partition_names)) > 1:
         text += (
             f" in {partitions} partitions with {setup.lengths if setup else 'proportional'} branch lengths"
         )
     if result.findings.clock:
         text += " and a molecular clock"
-    return text + (", with parameters fitted for each kept tree" if result.findings.tree_models else "")
+    text += ", with parameters fitted for each kept tree" * bool(result.findings.tree_models)
+    if setup and setup.profile_source:
+        text += f". The site profiles (Wang et al. 2018) {setup.profile_source}"
+    if setup and (setup.structure or any(own.datatype == "codon" for own in setup.partitions)):
+        text += f". Each {'pair of bases' if setup.structure else 'codon'} counts as one site"
+    return text
 
 
 def _tests(result: Result) -> list[str]:

@@ -57,7 +57,7 @@ def _sentences(result: RobustnessResult) -> list[str]:
     changes, count = result.changes, counted(len(result.variants), "variant")
     original = [f"With all the data, {result.original.contest}."] * bool(result.original.contest)
     if not changes:
-        opening = f"Nothing changes the answer: no rival beats the run's best tree in any of the {count}."
+        opening = f"Nothing changes the answer: in {count}, no rival beats the run's best tree."
         return [opening, *original, *_weakened(result)]
     causes = {
         "genes": "a few genes",
@@ -130,8 +130,8 @@ def _genes(result: RobustnessResult, most: int) -> Section:
     ]
     text = (
         f"Each gene's support for the run's best tree over its nearest rival ({result.differences[1]}). Of "
-        f"the {len(genes):,} genes, {(leads > 0).sum():,} favour the best tree and {(leads < 0).sum():,} "
-        "the rival."
+        f"the {len(genes):,} genes, the best tree wins {(leads > 0).sum():,} and the rival "
+        f"{(leads < 0).sum():,}."
     )
     every = np.array([own.lead for own in genes])
     rival = int(np.argmin(every.sum(axis=0) - every.max(axis=0)))
@@ -146,7 +146,7 @@ def _genes(result: RobustnessResult, most: int) -> Section:
 
 def _notes(result: RobustnessResult) -> Section:
     chosen = any(own.analysis in ("genes", "fast-sites") for own in result.variants)
-    among = f"Unless a search was repeated, each p-value is AU's among the {len(result.ids)} rivals alone."
+    among = f"Unless a search was repeated, each p-value is AU's among these {len(result.ids)} trees alone."
     return Section("Notes", [among, *[_DESCRIPTIVE] * chosen, *result.notes])
 
 

@@ -51,6 +51,8 @@ def _short_model(result: Result) -> list[str]:
         text = re.sub(
             r"(?<![\d.])\d+\.\d+(?:e[-+]\d+)?", lambda value: f"{float(value[0]):.3g}", result.model
         )
+        if len(text) > WIDTH - 10:  # the frequencies of amino acids or codons
+            text = re.sub(r"(\+F(?:\dX4)?)\{[^{}]*\}", r"\1", text)
         text = shortened(setup.model if setup and len(text) > WIDTH - 10 else text, WIDTH - 10)
         return [f"Model: {text}"] if text else []
     names = sorted(set((setup.model if setup else without_values(result.model)).split(";")))

@@ -30,6 +30,8 @@ class AncestorResult(Printable):
     joint_proven: Bools
     """At each site, whether the search ruled out any better assignment."""
     notes: tuple[str, ...]
+    columns: Ints | None = None
+    """Each site's column of the alignment, from 0. A codon or a pair has that of its first base."""
 
     @property
     def marginal(self) -> Ints:

@@ -98,7 +98,12 @@ def _whole_model(folder: Folder, stored: str, models: Models) -> str:
         return stored
     if (fitted := _fitted_model(folder)) is None:
         return wanted
-    parts = []
+    return with_frequencies_used(models, fitted)
+
+
+def with_frequencies_used(models: Models, fitted: str) -> str:
+    """Spell the models with the frequencies of the `fitted` text, where those cannot have been theirs."""
+    parts, stored = [], _FREQUENCIES.sub("+F", format_models(models, values=False))
     for text, used, model in zip(stored.split(";"), fitted.split(";"), models, strict=True):
         then, now = (_FREQUENCIES.findall(each) for each in (used, format_models((model,))))
         # Counted frequencies have since moved a little, to agree with IQ-TREE's.

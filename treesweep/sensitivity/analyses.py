@@ -24,6 +24,8 @@ from treesweep.results.robustness import GeneSupport, RobustnessResult, Variant
 from treesweep.sensitivity.comparison import Comparison
 from treesweep.sensitivity.plan import RobustnessPlan
 
+_GENES_FOR_AU = 20
+"""With fewer, the scales of the AU test hardly differ, and its curve cannot be trusted."""
 _CLEARLY = 1.0
 """In log-likelihood units."""
 
@@ -47,6 +49,14 @@ class Analyses:
             "recoding": self._recoding,
         }
         original = comparison.test("original", "all the data", self._base)
+        if self._plan.result.findings.tree_models:
+            self._notes.append(
+                "The run fitted a model to each tree. Here all the trees of a variant share one."
+            )
+        if abs(original.lnl[0] - (then := float(self._plan.result.lnl[0]))) > _CLEARLY:
+            self._notes.append(
+                f"Fitted again, the run's best tree has lnL {original.lnl[0]:.1f}, not {then:.1f}."
+            )
         variants = tuple(variant for name in self._plan.analyses for variant in steps[name]())
         return RobustnessResult(
             original.ids,
@@ -86,7 +96,14 @@ class Analyses:
                 yield from self._on_part("genes", f"without {counted(count, noun)}", kept, 0, detail)
         units = Sites(np.ones(len(names)), (0, len(names)), ("all",), np.arange(len(names)))
         by_gene = replace(self._base, findings=findings.with_values(lambda _: totals))
-        yield self._comparison.test("genes", "bootstrap over genes", by_gene, sites=units)
+        if few := len(names) < _GENES_FOR_AU:
+            self._notes.append(
+                f"With only {len(names)} genes, the bootstrap over genes gives each tree's share of the "
+                "wins for its p."
+            )
+        yield self._comparison.test(
+            "genes", "bootstrap over genes", by_gene, sites=units, column="bp" if few else "p_au"
+        )
 
     def _fast_sites(self) -> Iterator[Variant]:
         problem, best = self._base.problem, self._base.findings.kept.trees[self._base.rows[0]]
@@ -119,6 +136,8 @@ class Analyses:
 
     def _recoding(self) -> Iterator[Variant]:
         for name in self._plan.recodings:
+            if any(model.variable_only for model in self._data.models):
+                self._notes.append("Recoding makes some sites constant, so it is fitted without +ASC.")
             yield self._variant("recoding", name, recoded(self._data, name), warm=False)
 
     def _on_part(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -91,13 +92,19 @@ class Comparison:
         )
 
     def test(
-        self, analysis: str, name: str, fitted: Fitted, detail: str = "", sites: Sites | None = None
+        self,
+        analysis: str,
+        name: str,
+        fitted: Fitted,
+        detail: str = "",
+        sites: Sites | None = None,
+        column: str = "p_au",
     ) -> Variant:
         findings, rows, lineages = fitted.findings, list(fitted.rows), self.lineages
         tested = assess(
             findings, sites or Sites.of(fitted.problem.data), self.questions, fitted.problem.executor
         )
-        lnl, p_au, trees = findings.kept.lnl, tested.columns["p_au"], findings.kept.trees
+        lnl, p_au, trees = findings.kept.lnl, tested.columns[column], findings.kept.trees
         ids = [self.result.ids[row] for row in self.rivals]
         if 0 not in rows:
             rows, ids = [*rows, 0], [*ids, findings.ids[0]]
@@ -132,7 +139,17 @@ class Comparison:
     def _search(self, problem: Problem) -> Kept:
         space = search_space(problem, self._constraint(problem))
         keep, z = min(_SEARCH_KEEP, space.size), needed_z(self.questions.alpha)
-        settings = Settings(keep, self.questions.seed, z=z, max_keep=default_max_keep(problem))
+        given: dict[str, Any] = {
+            name: value for name, value in self.result.run["settings"].items() if isinstance(value, int)
+        }
+        own = {
+            name: given[name]
+            for name in ("screen", "starts", "beam", "max_keep", "max_families")
+            if name in given
+        }
+        settings = replace(
+            Settings(keep, self.questions.seed, z=z, max_keep=default_max_keep(problem)), **own
+        )
         problem = fit_starting_tree(problem, quick_tree(problem, space.may_join))
         return search_and_keep(self.result.findings.method, problem, space, settings)
 

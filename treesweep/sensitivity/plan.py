@@ -1,5 +1,6 @@
 """From a finished run to the rivals and the analyses. Every input is read and checked before any work."""
 
+import json
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from treesweep.inputs.sources import wrong_type
 from treesweep.modelling import Modelling
 from treesweep.options.commands import ANALYSES, RobustnessOptions
 from treesweep.results.result import Result
+from treesweep.runs.format_1 import with_frequencies_used
 from treesweep.runs.identity import Identity, data_hashes, digest, genes_hash
 from treesweep.runs.store import load_result
 
@@ -48,7 +50,7 @@ def plan_robustness(options: RobustnessOptions) -> RobustnessPlan:
     lineages, loaded = result.lineages, _data(options, result)
     assert lineages is not None
     base = Modelling.of(loaded, clock=loaded.setup.clock)
-    if any(model != model.for_kernel() for model in loaded.data.models):
+    if any(model.beyond_kernel for model in loaded.data.models):
         raise InputError(
             "robustness cannot vary a run under +AC, +PATCH, +N1 or +N2; give one under a simpler model"
         )
@@ -82,6 +84,9 @@ def plan_robustness(options: RobustnessOptions) -> RobustnessPlan:
             lineages.names,
             result.questions.alpha,
         ),
+        "run_settings": digest(
+            json.dumps([result.run["settings"], result.run["inputs"]], sort_keys=True, default=str)
+        ),
         "gene_sites": genes_hash(genes),
         "further_models": digest([(own.loaded.setup.model, own.hashes()) for _, own in models]),
     }
@@ -103,6 +108,10 @@ def _finished(options: RobustnessOptions) -> Result:
         raise InputError(f"{name} holds only tests; give the folder of the search or the evaluation itself")
     if options.search and result.findings.method == "evaluate":
         raise InputError(f"--search repeats a search, and {name} holds an evaluation; leave it out")
+    if str(result.run["settings"].get("fixed_lengths")) == "True":
+        raise InputError(
+            f"{name} has fixed branch lengths, and every variant must fit its own; evaluate without them"
+        )
     if len(result.ids) < 2:
         raise InputError(f"{name} has one tree, so there is no rival to compare; give a run with more")
     return result
@@ -114,6 +123,9 @@ def _data(options: RobustnessOptions, result: Result) -> LoadedData:
     whole = load_columns(options.alignment, options)
     try:
         loaded = reload_dataset(whole, options, setup or _setup_of_format_1(result), in_given_order=not setup)
+        if not setup:
+            used = replace(loaded.setup, model=with_frequencies_used(loaded.data.models, result.model))
+            loaded = reload_dataset(whole, options, used, in_given_order=True)
     except InputError as error:
         cause = str(error).partition(";")[0]
         raise InputError(f"{wrong}: {cause}; give the one that the run was made from") from None
@@ -182,7 +194,7 @@ def _models(options: RobustnessOptions, base: Modelling) -> tuple[tuple[str, Mod
             loaded, clock=setup.clock, pmsf=profiles, guide_tree=options.guide_tree if profiles else None
         )
         if own.problem.rooted != base.problem.rooted or any(
-            model != model.for_kernel() for model in loaded.data.models
+            model.beyond_kernel for model in loaded.data.models
         ):
             raise InputError(
                 f"-m {text[:60]}: robustness takes no model that moves the root or correlates the rates"

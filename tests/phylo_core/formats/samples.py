@@ -53,7 +53,7 @@ PARTITIONS = {
 
 
 def read(text, **options):
-    return detect.read_alignment(Document(text, "data"), **options)
+    return detect.read_cells(Document(text, "data"), **options).encode(options.get("datatype"))
 
 
 def read_trees(text):
