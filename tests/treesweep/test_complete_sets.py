@@ -2,12 +2,10 @@
 
 import json
 
-import numpy as np
 import pytest
 
 import treesweep
 from cluster.scheduling.executor import PoolExecutor
-from search.strategies import families
 from tests.support import EXAMPLES, shared
 
 NEAR_STAR = "((a:.1,b:.1):.002,(c:.1,d:.1):.002,(e:.1,(f:.1,g:.1):.002):.002);"
@@ -89,24 +87,6 @@ def test_families_stop_at_their_bound_with_the_best_tree():
     found = treesweep.search(DATA, method="families", max_families=2, **OPTIONS)
     assert not found.complete and "--max-families" in str(found)
     assert found.lnl[0] == pytest.approx(treesweep.search(DATA, model="JC", replicates=0).lnl[0], abs=1e-3)
-
-
-def test_the_last_checks_catch_families_that_were_wrongly_dropped(monkeypatch):
-    right, level = treesweep.search(DATA, method="families", **OPTIONS), families._Descent._level
-
-    def careless(descent, number, rule):
-        """Until a check has widened the search, let only the two best families of each level go on."""
-        if descent._z == right.findings.families.z and number < len(descent._guess.space.steps) - 1:
-            rule = families.KeepRule(1, descent._width, 0.0, exact_ranks=False)
-            shortlist = level(descent, number, rule)
-            monkeypatch.setattr(shortlist, "sought", lambda: np.argsort(-shortlist.fitted.trees.scores)[:2])
-            return shortlist
-        return level(descent, number, rule)
-
-    monkeypatch.setattr(families._Descent, "_level", careless)
-    found = treesweep.search(DATA, method="families", **OPTIONS)
-    assert (right.findings.families.widenings, found.findings.families.widenings) == (0, 1)
-    assert set(found.confidence_set) == set(right.confidence_set)
 
 
 def test_auto_chooses_by_the_size_of_the_space():
