@@ -135,10 +135,9 @@ class Jobs:
         tree.write_text(
             search(data("yeast8.fasta"), model="JC", method="stepwise", replicates=0, keep=1).best
         )
-        (self.folder / "parts").write_text(scheme.read_text().replace("DNA", model))
-        seconds, lnl = iqtree("-s", data("yeast8.fasta"), "-p", self.folder / "parts", "-te", tree)
+        seconds, lnl = iqtree("-s", data("yeast8.fasta"), "-p", scheme, "-m", model, "-te", tree)
         run = treesweep(
-            "evaluate", data("yeast8.fasta"), tree, "--partitions", self.folder / "parts", "--no-branch-tests"
+            "evaluate", data("yeast8.fasta"), tree, "--partitions", scheme, "-m", model, "--no-branch-tests"
         )
         self.row(
             "yeast8: 106 partitions",
