@@ -60,8 +60,9 @@ class Jobs:
 
     def _peer(self, name):
         trees = sample_trees(alignment(name), constraint(name), SAMPLE)
-        options = ("-st", "CODON") if "codon" in name else ()
-        seconds, lnl = peer_fit(alignment(name), FIXED[name], trees, *options)
+        # IQ-TREE 2.0.7 takes no values for a codon model. It fits them once, and holds them for the sample.
+        model, *options = ("GY+F3X4", "-st", "CODON") if "codon" in name else (FIXED[name],)
+        seconds, lnl = peer_fit(alignment(name), model, trees, *options)
         self.row(f"{name}: one peer fit", f"{seconds:.1f} s")
         return seconds, trees, lnl
 
@@ -105,10 +106,8 @@ class Jobs:
             )
         each = (runs[1].cpu - runs[0].cpu) / (len(more) - len(trees))
         lead = min(ours - own for ours, own in zip(runs[0].lnl, sorted(theirs, reverse=True), strict=True))
-        self.row(
-            f"{name}: evaluate",
-            f"{each:.2f} s a tree, {seconds / each:.1f} times IQ-TREE; lnL {lead:+.3f} at worst",
-        )
+        scores = "" if "codon" in name else f"; lnL {lead:+.3f} at worst"
+        self.row(f"{name}: evaluate", f"{each:.2f} s a tree, {seconds / each:.1f} times IQ-TREE{scores}")
 
     def one_worker(self):
         one, two = (
