@@ -182,6 +182,11 @@ class Problem:
         if isinstance(self.executor, StagedExecutor):
             self.executor.begin(stage)
 
+    def expect(self, trees: int) -> None:
+        """Tell the progress display that so many more trees will be fitted after the next phase."""
+        if isinstance(self.executor, StagedExecutor):
+            self.executor.expect(trees)
+
     def remember(self, trees: ScoredTrees, topologies: int = 0) -> None:
         """Take these as the best complete trees so far, out of at least this many topologies."""
         best = self.best_so_far

@@ -82,6 +82,8 @@ class Stage:
     title: str
     seconds: float
     later_seconds: float
+    later_items: int = 0
+    """How many more items like those of the current phase are known to follow it in this stage."""
 
 
 @dataclass(frozen=True, eq=False)

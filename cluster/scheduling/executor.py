@@ -100,8 +100,10 @@ class PoolExecutor:
         """A phase that is most of its stage knows the time left better than the forecast does."""
         workers, own = max(progress.workers, 1), progress.seconds_left or 0.0
         left = stage.seconds / workers - (time.monotonic() - self._stage_began)
-        if progress.rate and progress.total / progress.rate > stage.seconds / workers / 2:
-            left = own
+        if progress.rate:
+            own += stage.later_items / progress.rate
+            if (progress.total + stage.later_items) / progress.rate > stage.seconds / workers / 2:
+                left = own
         title = f"Stage {stage.number} of {stage.count}, {stage.title}"
         return replace(progress, stage=title, run_seconds_left=max(left, own) + stage.later_seconds / workers)
 

@@ -195,6 +195,8 @@ class Shortlist:
                 (-rough.trees.scores[pending], np.minimum(by_rank, by_lead)[pending].clip(0))
             )
             chosen = pending[promise[: self._round_size()]]
+            room = self.rule.most - len(self.kept())
+            self.problem.expect(max(min(len(pending), room) - len(chosen), 0))
             rows[chosen] = self.add(rough.trees.batch[chosen])
 
     def within(self, rough: Compared, margins: Margins) -> Bools:

@@ -6,7 +6,7 @@ import pytest
 
 from cluster.scheduling.executor import Progress
 from phylo_core.errors import InputError
-from search.tasks import Best, InlineExecutor, RefusedError
+from search.tasks import Best, InlineExecutor, RefusedError, Stage
 from tests.cluster import toys
 from tests.cluster.rig import free_port
 from tests.cluster.toys import open_run
@@ -29,6 +29,17 @@ def test_a_job_is_built_once_and_items_follow_their_units(tmp_path):
             phase = toys.phase(toys.ScaleItems(np.ones(2)), values, job=job)
             assert run.executor.run(phase).tolist() == (3 * values + 2).tolist()
     assert len((tmp_path / "builds").read_text().split()) == 1
+
+
+@pytest.mark.parametrize("later_items", [0, 10**9])
+def test_the_time_left_counts_later_stages_and_later_items(later_items):
+    with open_run(None, {}, workers=2) as run:
+        run.executor.run(
+            toys.phase(toys.Squares(), 100, stage=Stage(2, 4, "searching", 0.0, 60.0, later_items))
+        )
+        progress = run.executor.progress()
+    assert progress.stage == "Stage 2 of 4, searching"
+    assert progress.run_seconds_left == pytest.approx(30 + later_items / progress.rate)
 
 
 def test_an_empty_phase_gives_nothing():

@@ -39,6 +39,18 @@ def test_a_capped_set_says_so_first_and_a_higher_cap_reuses_the_sweep(tmp_path, 
     assert not any("sweep" in phase.task.name for phase, _ in phases)
 
 
+def test_progress_has_four_stages_and_knows_of_the_fits_that_are_still_to_come(phases):
+    treesweep.search(STAR_DATA, **OPTIONS)
+    stages = [(phase.stage, len(phase.items)) for phase, _ in phases]
+    numbers = [stage.number for stage, _ in stages]
+    assert numbers == sorted(numbers) and {(own, 4) for own in (1, 2, 3, 4)} == {
+        (stage.number, stage.count) for stage, _ in stages
+    }
+    fits = [(items, stage.later_items) for stage, items in stages if stage.number == 3]
+    first = next(place for place, (_, later) in enumerate(fits) if later)
+    assert fits[first][1] > 500 and sum(fits[first]) <= 945
+
+
 def test_a_score_does_not_depend_on_how_many_trees_are_kept():
     few, many = (treesweep.search(DATA, model="K80", keep=keep, replicates=0) for keep in (5, 300))
     assert few.model == many.model
