@@ -77,26 +77,30 @@ def families(problem: Problem, space: Space, settings: Settings) -> Candidates:
     (best,) = guess.trees.batch[:1].trees(guess.problem.tips, rooted=space.rooted)
     guess = replace(guess, space=replace(guess.space, order=clearest_first(best, rooted=space.rooted)))
     width = settings.max_families or default_width(guess.problem, guess.space.taxa)
+    rule, shortlist = replace(settings.rule.with_spares(), exact_ranks=False), None
     for widenings in range(_MOST_WIDENINGS + 1):
         z = settings.z + _WIDER * widenings
         descent = _Descent(guess, width, z)
-        shortlist = descent.to_whole_trees(replace(settings.rule.with_spares(), exact_ranks=False))
-        own, last = len(shortlist.fitted), descent.levels[-1]
+        shortlist = descent.to_whole_trees(rule, shortlist)
+        last = descent.levels[-1]
         shortlist.add(TreeBatch.join([guess.trees.batch, descent.dropped]))
         shortlist.close(guess.space)
-        found = np.setdiff1d(shortlist.kept(), np.arange(own))
+        found = np.setdiff1d(shortlist.kept(), descent.reached)
         missed = (shortlist.fitted.leads[found].excess(settings.z - _MEMBERS) <= 0).any()
         cut = any(level.cut for level in descent.levels[:-1])
         if not missed or cut or last.cut or shortlist.overflowing:
             break
     limit: Limit | None = "checks" if missed else None
     limit = "max-keep" if last.cut or shortlist.overflowing else "max-families" if cut else limit
-    checked = len(shortlist.fitted) - own
+    assert shortlist is not None
+    checked = np.delete(np.arange(len(shortlist.fitted)), descent.reached)
+    closest = np.full(len(shortlist.fitted), np.nan)
+    closest[descent.reached] = descent.closest[descent.reached]
     return replace(
-        guess.candidates(shortlist, last.scored + descent.unscored(shortlist.fitted.trees.batch[own:])),
+        guess.candidates(shortlist, last.scored + descent.unscored(shortlist.fitted.trees.batch[checked])),
         limit=limit,
-        families=Families(z, BUDGET, tuple(descent.levels), checked, widenings, np.empty(0)),
-        closest=np.append(descent.closest, np.full(checked, np.nan)),
+        families=Families(z, BUDGET, tuple(descent.levels), len(checked), widenings, np.empty(0)),
+        closest=closest,
         sides=both_sides(guess, space, settings, shortlist, None),
     )
 
@@ -122,9 +126,12 @@ class _Descent:
         self.dropped = self._parents.batch[:0]
         """The best descendant of each of the dropped families that were nearest the line."""
         self.closest = np.empty(0)
-        """For each tree that the last level fitted."""
+        """For each row of the last level's shortlist."""
+        self.reached = np.arange(0)
+        """The rows that this descent found. Only the checks found any others."""
 
-    def to_whole_trees(self, rule: KeepRule) -> Shortlist:
+    def to_whole_trees(self, rule: KeepRule, earlier: Shortlist | None) -> Shortlist:
+        """Whole trees that an `earlier` descent or its checks have fitted are not fitted again."""
         steps, least = len(self._guess.space.steps), min(max(rule.least // 3, RIVALS), self._width)
         for number in range(steps - 1):
             shortlist = self._level(number, KeepRule(least, self._width, self._z, exact_ranks=False))
@@ -134,7 +141,7 @@ class _Descent:
             gaps[rows] = np.inf
             nearest = np.argsort(gaps, kind="stable")[: min(np.isfinite(gaps).sum(), _NEAREST_DROPPED)]
             self.dropped = TreeBatch.join([self.dropped, shortlist.fitted.trees.batch[nearest]])
-        return self._level(steps - 1, rule)
+        return self._level(steps - 1, rule, earlier)
 
     def unscored(self, batch: TreeBatch) -> int:
         """Count the whole trees among these that the last level did not score."""
@@ -143,7 +150,7 @@ class _Descent:
         scored = space.fingerprints_among(parents, among)
         return int((~np.isin(space.fingerprints_among(batch, among), scored)).sum())
 
-    def _level(self, number: int, rule: KeepRule) -> Shortlist:
+    def _level(self, number: int, rule: KeepRule, earlier: Shortlist | None = None) -> Shortlist:
         guess, parents = self._guess, self._parents
         problem, step, last = guess.problem, guess.space.steps[number], number == len(guess.space.steps) - 1
         lineages = guess.space.present(number + 1).bit_count()
@@ -153,15 +160,20 @@ class _Descent:
         )
         needed = normal_point(BUDGET / len(guess.space.steps) / scored)
         slack = 0.0 if last else max(needed - self._z, 1) ** 2 / 2
-        shortlist = guess.shortlist(label, rule, slack, partial=not last)
+        shortlist = earlier or guess.shortlist(label, rule, slack, partial=not last)
+        before = len(shortlist.fitted)
         if number == 0:
             parents = replace(parents, batch=fit_trees(problem, label, parents.batch, LOOSE).batch)
         self.dropped = _best_children(problem, label, self.dropped, step)
         # The children of the best few give this level its rivals, and show how far cheap scores fall short.
         leaders = parents.batch[: max(_LEADERS, 2 * rule.least // len(step.targets))]
-        rough = _children(problem, label, leaders, step, NO_CUTOFF, max(rule.least, RIVALS))[0]
-        shortlist.start(rough.trees.best(None).batch)
-        shortfall = np.max(shortlist.fitted.trees.scores - rough.trees.best(None).scores, initial=0)
+        first = _children(problem, label, leaders, step, NO_CUTOFF, max(rule.least, RIVALS))[0].trees.best(
+            None
+        )
+        if not earlier:
+            shortlist.start(first.batch)
+        started = shortlist.add(first.batch)
+        shortfall = np.max(shortlist.fitted.trees.scores[started] - first.scores, initial=0)
         margins = Margins(0, FEW_STEPS.gain)
         while True:
             remembered = Margins(0, _HEADROOM * max(margins.lead, float(shortfall)) + 1)
@@ -178,9 +190,13 @@ class _Descent:
         self.closest = (
             inherited if last else np.maximum(inherited, (leads.delta - slack) / np.maximum(leads.se, 1e-3))
         )
+        near = rows[(rows >= 0) & shortlist.within(rough, margins)]
+        self.reached = np.unique(np.concatenate([started, near, np.arange(before, len(leads))]))
         survived = len(shortlist.kept() if last else shortlist.sought())
         cut = lost or survived > rule.most
-        self.levels.append(FamilyLevel(lineages, scored, len(leads), min(survived, rule.most), slack, cut))
+        self.levels.append(
+            FamilyLevel(lineages, scored, len(self.reached), min(survived, rule.most), slack, cut)
+        )
         return shortlist
 
 

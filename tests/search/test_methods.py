@@ -146,6 +146,28 @@ def test_the_checks_recover_families_that_were_dropped_wrongly(primates, monkeyp
     assert np.isnan(careless.families.closest[0])
 
 
+def test_a_wider_descent_finds_the_lost_family_itself_and_fits_no_whole_tree_again(primates, monkeypatch):
+    whole, honest = found(problem_of(primates), "exhaustive", max_keep=945), families.Shortlist.sought
+    lines, fitted, store = [], [], families.Shortlist._store
+
+    def careless_at_first(own):
+        lines.append(own.rule.z)
+        return honest(own)[int(own.rule.z == lines[0]) :]
+
+    def watched(own, trees):
+        if "7 of 7" in own._label:
+            fitted.extend(trees.trees.batch.fingerprints(rooted=False))
+        store(own, trees)
+
+    monkeypatch.setattr(families.Shortlist, "sought", careless_at_first)
+    monkeypatch.setattr(families.Shortlist, "_store", watched)
+    wider = found(problem_of(primates), "families", max_keep=945)
+    assert (wider.families.widenings, wider.limit) == (1, None)
+    assert wider.kept.lnl[:40] == pytest.approx(whole.kept.lnl[:40], abs=1e-3)
+    assert np.isfinite(wider.families.closest[0])
+    assert len(set(fitted)) == len(fitted) == wider.fitted
+
+
 @pytest.mark.parametrize("method", ["exhaustive", "families"])
 def test_a_clade_gets_the_best_tree_of_each_side_even_if_it_is_not_kept(primates, method):
     problem = problem_of(primates)
