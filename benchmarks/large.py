@@ -59,7 +59,7 @@ class Jobs:
         self.peer = cache(self._peer)
 
     def _peer(self, name):
-        trees = sample_trees(alignment(name), constraint(name), SAMPLE)
+        trees = sample_trees(alignment(name), constraint(name), SAMPLE * (10 if "codon" in name else 1))
         # IQ-TREE 2.0.7 takes no values for a codon model. It fits them once, and holds them for the sample.
         model, *options = ("GY+F3X4", "-st", "CODON") if "codon" in name else (FIXED[name],)
         seconds, lnl = peer_fit(alignment(name), model, trees, *options)
@@ -195,6 +195,8 @@ class Jobs:
         omega, kappa = re.findall(r"[\d.]+", FIXED[name].partition("}")[0])
         settings = {"seqfile": "codons", "treefile": "tree", "outfile": "out", "seqtype": 1, "CodonFreq": 2}
         settings |= {
+            "model": 0,
+            "NSsites": 0,
             "fix_kappa": 1,
             "kappa": kappa,
             "fix_omega": 1,
