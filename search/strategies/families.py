@@ -90,9 +90,9 @@ def families(problem: Problem, space: Space, settings: Settings) -> Candidates:
         cut = any(level.cut for level in descent.levels[:-1])
         if not missed or cut or last.cut or shortlist.overflowing:
             break
+    assert shortlist is not None
     limit: Limit | None = "checks" if missed else None
     limit = "max-keep" if last.cut or shortlist.overflowing else "max-families" if cut else limit
-    assert shortlist is not None
     checked = np.delete(np.arange(len(shortlist.fitted)), descent.reached)
     closest = np.full(len(shortlist.fitted), np.nan)
     closest[descent.reached] = descent.closest[descent.reached]
