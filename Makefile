@@ -20,7 +20,7 @@ example: install
 	$(BIN)/treesweep search examples/amniotes.fasta --constraint examples/amniotes.nwk --outgroup frog -o run
 
 test: install
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: install
 	$(BIN)/pytest -q -m slow -n 2

@@ -127,7 +127,9 @@ def test_a_folder_that_was_stopped_after_its_sweep_scores_no_topology_again(stor
     assert_same_answer(result, treesweep.load_result(stored("exhaustive", "finished")))
 
 
-@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "defaults")) for name in SEARCHES]
+)
 def test_an_inserted_phase_and_an_added_setting_lock_no_folder_out(
     name, stored, archive, tmp_path, monkeypatch
 ):

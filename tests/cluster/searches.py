@@ -7,14 +7,18 @@ from cluster.checkpoint.storage import open_folder
 from tests.support import COMMAND, EXAMPLES
 
 PRIMATES = EXAMPLES / "primates9.fasta"
-QUICK = (EXAMPLES / "hominoids5.fasta", "-m", "HKY+G4")
-LONG = (PRIMATES, "--method", "exhaustive", "-m", "HKY+G4", "--keep", "20")
+QUICK = (EXAMPLES / "hominoids5.fasta", "-m", "HKY+G4", "--replicates", "10000")
+LONG = (PRIMATES, "--method", "exhaustive", "-m", "HKY+G4", "--keep", "20", "--replicates", "10000")
 """Its topologies take minutes to score while the fixture `brake` is on, and a second once it is released."""
 TOPOLOGIES = 135_135
 METHODS = {
-    method: (PRIMATES, "--method", method, "-m", "HKY+G4", "--keep", "20")
-    for method in ("exhaustive", "star", "stepwise")
+    "exhaustive": LONG,
+    **{
+        method: (PRIMATES, "--method", method, "-m", "HKY+G4", "--keep", "20")
+        for method in ("star", "stepwise")
+    },
 }
+"""The last two also add replicates for the trees in doubt."""
 
 
 def search(arguments, output, *more):

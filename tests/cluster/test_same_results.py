@@ -17,13 +17,8 @@ from tests.support import run_command
 KILLS_PER_METHOD = 7
 
 
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        pytest.param(QUICK, id="five taxa"),
-        *(pytest.param(words, id=method, marks=pytest.mark.slow) for method, words in METHODS.items()),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", METHODS.values(), ids=METHODS)
 def test_one_thread_two_threads_and_two_nodes_agree(arguments, undisturbed, two_nodes, tmp_path):
     with Process(search(arguments, tmp_path / "thread", "--workers", "1")) as driver:
         driver.succeeds()

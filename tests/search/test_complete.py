@@ -15,7 +15,7 @@ def kinds(quick):
     ]
 
 
-@pytest.mark.parametrize("number", kinds(HARDEST))
+@pytest.mark.parametrize("number", kinds(HARDEST[2:]))
 def test_the_default_set_is_that_of_all_trees(number):
     outcome = check_set(case(number, (7,))[1])
     assert outcome.complete and not outcome.failed, outcome

@@ -221,6 +221,7 @@ def test_a_model_that_its_own_fit_takes_to_an_extreme_is_searched_and_written_va
     assert again.lnl[0] == pytest.approx(result.lnl[0], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_counts_which_partition_has_its_model_chosen(tmp_path):
     options = {"partitions": OTHER["partitions"], "replicates": 0}
     treesweep.evaluate(DATA, TREES, tmp_path, model="auto;GTR+F+G4", **options)

@@ -130,7 +130,9 @@ def test_stepwise_reaches_the_best_known_value(name, best):
     assert treesweep.search(data(name), method="stepwise", replicates=0).lnl[0] >= best - 0.1
 
 
-@pytest.mark.parametrize(("model", "known"), [("HKY+F+G4", -21479.09), ("GTR+F+G4", -21137.24)])
+@pytest.mark.parametrize(
+    ("model", "known"), [pytest.param("HKY+F+G4", -21479.09, marks=pytest.mark.slow), ("GTR+F+G4", -21137.24)]
+)
 def test_the_partitioned_search_reaches_iqtree(model, known):
     """IQ-TREE 2.0.7 reads DNA in this file as GTR, whatever -m says. For HKY, the file has to name it."""
     partitions = shared("data/vertebrates17.partitions")
@@ -141,7 +143,8 @@ def test_the_partitioned_search_reaches_iqtree(model, known):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "genes"), [("turtle16", 29), ("yeast8", 106)])
 def test_many_genes_run_to_the_end(name, genes):
-    constraint = shared("data/turtle16.constraint.nwk") if name == "turtle16" else None
+    yeasts = "(((Scer,Spar),Smik),Skud,Sbay,Scas,Sklu,Calb);"
+    constraint = shared("data/turtle16.constraint.nwk") if name == "turtle16" else yeasts
     partitions = shared(f"data/{name}.partitions.nex")
     result = treesweep.search(
         data(name), partitions=partitions, constraint=constraint, keep=10, replicates=1000

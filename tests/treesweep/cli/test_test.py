@@ -29,6 +29,7 @@ def results(folder):
 
 def test_a_file_gives_the_same_results_on_any_number_of_workers(run, tmp_path):
     arguments = [run / "sites.sitelh", "--trees", run / "all.nwk", "--clade", "A,B", "--contrast", "-1,1"]
+    arguments += ["--replicates", 10_000]
     for workers in "12":
         done = run_command("test", *arguments, "-o", tmp_path / workers, "--workers", workers, "-q")
         assert (done.returncode, done.stderr) == (0, "")
