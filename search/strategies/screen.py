@@ -94,6 +94,6 @@ def screen(shortlist: Shortlist, sweep: Sweep, blocks: Spans, label: str, margin
     rows = shortlist.rows_of_trees(trees)
     fitted = sweep.bin_counts(shortlist.fitted.trees.scores[rows[rows >= 0]])
     counts = swept.counts + fitted - sweep.bin_counts(rough.trees.scores[rows >= 0])
-    audited = len(shortlist.fitted) - int(shortlist.within(rough, margins).sum())
+    audited = len(shortlist.fitted) - int(shortlist.within(rough, margins)[rows >= 0].sum())
     lost = reserve.overflowed and not shortlist.overflowing
     return Screened(Screening(margins.rank, audited, widenings), counts, lost)
