@@ -10,6 +10,7 @@ whole command with its default tests. `--keep` keeps the run folders, and their 
 import argparse
 import re
 import shutil
+import sys
 import tempfile
 from dataclasses import replace
 from functools import cache, partial
@@ -30,6 +31,7 @@ from benchmarks.peers import (
 )
 from benchmarks.traces import read_trace
 from phylo_core.formats.fasta import write_fasta
+from search.strategies.sweep import Sweep
 from treesweep import search
 from treesweep.inputs.sources import load_alignment
 
@@ -122,8 +124,10 @@ class Jobs:
         """Project the sweep from its first batches. What follows the sweep is left out."""
         command = ("search", alignment("nematode37"), "--constraint", constraint("nematode37"), "-m", "LG+G4")
         kept = self.folder / "exhaustive"
-        run = treesweep(*command, "--method", "exhaustive", "--max-time", "100s", cores=2, keep=kept)
+        run = treesweep(*command, "--method", "exhaustive", "--max-time", "200s", cores=2, keep=kept)
         phases = read_trace(f"{kept}.json")
+        if run.result["partial"] and not any(own.name == Sweep.name for own in phases):
+            sys.exit("the search was stopped before its sweep began, so there is nothing to project")
         seconds = sum(own.seconds(0, own.items) + own.driver_seconds for own in phases)
         ratio = 135_135 * self.peer("nematode37")[0] / seconds
         stage = f"stopped in {phases[-2].name}" if run.result["partial"] else "finished"
@@ -149,7 +153,8 @@ class Jobs:
     def mixture(self):
         whole, trees = load_alignment(alignment("nematode37")), TREES / "nematode37.rivals.trees"
         part, first = self.folder / "part.fasta", self.folder / "tree"
-        part.write_text(write_fasta(replace(whole, codes=whole.codes[:, :3000])))
+        spread = whole.codes[:, :: whole.sites // 3000][:, :3000]  # some taxa lack the first genes
+        part.write_text(write_fasta(replace(whole, codes=spread)))
         first.write_text(trees.read_text().splitlines()[0])
         options = ("-m", "LG+C20+G4", "--no-branch-tests")
         (seconds, lnl), run = (
