@@ -70,6 +70,7 @@ def screen(shortlist: Shortlist, sweep: Sweep, blocks: Spans, label: str, margin
     The sweep is repeated only if a margin outgrows what was remembered.
     """
     problem, space, widenings = shortlist.problem, sweep.space, 0
+    passed = list[int]()
     while True:
         remembered = Margins(_HEADROOM * margins.rank + 1, _HEADROOM * max(margins) + 1)
         sweep = replace(sweep, cutoff=shortlist.cutoff(remembered))
@@ -79,7 +80,9 @@ def screen(shortlist: Shortlist, sweep: Sweep, blocks: Spans, label: str, margin
         rough = Compared(ScoredTrees(trees, reserve.placements.scores), reserve.placements.leads)
         whole = len(blocks) == sweep.blocks and not reserve.overflowed
         while True:
+            before = len(shortlist.fitted)
             margins = shortlist.take(rough, margins)
+            passed += range(before, len(shortlist.fitted))
             neighbours = shortlist.close(space)
             if not len(missed := np.intersect1d(neighbours, shortlist.clearly_wanted())):
                 break
@@ -94,6 +97,7 @@ def screen(shortlist: Shortlist, sweep: Sweep, blocks: Spans, label: str, margin
     rows = shortlist.rows_of_trees(trees)
     fitted = sweep.bin_counts(shortlist.fitted.trees.scores[rows[rows >= 0]])
     counts = swept.counts + fitted - sweep.bin_counts(rough.trees.scores[rows >= 0])
-    audited = len(shortlist.fitted) - int(shortlist.within(rough, margins)[rows >= 0].sum())
+    # Once the kept set is full, trees that passed the screen earlier are no longer within its margins.
+    audited = len(shortlist.fitted) - len({*passed, *rows[shortlist.within(rough, margins)].tolist()})
     lost = reserve.overflowed and not shortlist.overflowing
     return Screened(Screening(margins.rank, audited, widenings), counts, lost)

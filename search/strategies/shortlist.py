@@ -187,7 +187,7 @@ class Shortlist:
                 margins = Margins(
                     *map(max, margins, self._needed(by_rank[known], by_lead[known], rows[known]))
                 )
-            near = self.within(rough, margins._replace(lead=-np.inf) if self.overflowing else margins)
+            near = self.within(rough, margins)
             # A tree whose rough score failed is not dropped for that.
             if not len(pending := np.flatnonzero((rows < 0) & (near | unscored))):
                 return margins
@@ -200,9 +200,9 @@ class Shortlist:
             rows[chosen] = self.add(rough.trees.batch[chosen])
 
     def within(self, rough: Compared, margins: Margins) -> Bools:
-        """Return which of these trees come within the margins of being wanted, if there is room."""
+        """Return which of these trees come within the margins of being sought."""
         by_rank, by_lead = (gaps - self.allowance for gaps in self.gaps(rough))
-        return np.asarray((by_rank <= margins.rank) | (by_lead <= margins.lead))
+        return np.asarray((by_rank <= margins.rank) | ((by_lead <= margins.lead) & (not self.overflowing)))
 
     def close(self, space: Space, count: int | None = None) -> Ints:
         """Fit the NNI neighbours of the kept trees, or of this many, and so on. Returns the new rows."""

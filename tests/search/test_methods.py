@@ -114,6 +114,12 @@ def test_the_screen_keeps_the_best_trees_and_says_what_it_did(primates):
     assert len(screened.sample.trees) == 200
 
 
+def test_trees_that_passed_the_screen_before_the_set_was_full_do_not_count_as_audited(primates):
+    few, many = (found(problem_of(primates), "exhaustive", keep=20, max_keep=most) for most in (20, 500))
+    assert many.limit == "max-keep" and many.fitted > few.fitted + 400
+    assert 0 < many.screening.audited <= few.screening.audited
+
+
 @pytest.mark.parametrize("error", [5, 1000])
 def test_the_audit_finds_good_trees_whose_cheap_scores_are_far_too_low(primates, monkeypatch, error):
     problem, honest = problem_of(primates), exhaustive.Sweep._sweep

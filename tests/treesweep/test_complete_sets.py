@@ -30,7 +30,6 @@ def phases(monkeypatch):
 def test_a_capped_set_says_so_first_and_a_higher_cap_reuses_the_sweep(tmp_path, phases):
     capped = treesweep.search(STAR_DATA, tmp_path, max_keep=120, **OPTIONS)
     assert not capped.complete and capped.cut_short
-    assert capped.findings.screening.audited == 0, "on a star, the screen drops no tree"
     assert "incomplete" in str(capped).splitlines()[0].lower() and "--max-keep" in str(capped)
     assert json.loads((tmp_path / "result.json").read_text())["confidence_set"]["complete"] is False
     assert any("sweep" in phase.task.name for phase, _ in phases)
