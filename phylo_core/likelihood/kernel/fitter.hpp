@@ -36,11 +36,10 @@ class Fitter {
     variables_.start(parents, lengths, held, x_);
     for (Vector* vector : {&slope_, &trial_, &trial_slope_, &low_, &high_, &step_}) vector->resize(x_.size());
     const bool rough = single_ && settle(*single_, Order::kCurvature);
-    if (rough) climb(*single_, noise());
+    if (rough) climb(*single_, noise(), settings.exact);
     if (!rough || (settings.exact && !hopeless())) finish(rough);
     // A rough fit takes its last, small step on trust, and `gain` is what that should add to `lnl`.
-    if (rough && !settings.exact && gain_ < settings.tolerance)
-      for (size_t i = 0; i < x_.size(); ++i) x_[i] += step_[i];
+    if (rough && !settings.exact && gain_ < settings.tolerance) take_step();
     variables_.to_lengths(x_, lengths);
     return {lnl_, gain_, passes_, settings.cutoff.lead(lnl_ + gain_, kInfinity, sites_.data())};
   }
@@ -60,7 +59,7 @@ class Fitter {
   void finish(bool rough) {
     if (!precise_) precise_ = engine_.precise();
     if (settle(*precise_, rough ? Order::kSlope : Order::kCurvature)) {
-      climb(*precise_, 0);
+      climb(*precise_, 0, false);
     } else {
       lnl_ = -kInfinity;
     }
@@ -86,27 +85,40 @@ class Fitter {
     return true;
   }
 
-  void climb(Passes& passes, double slack) {
-    for (int stale = 0;;) {
+  // With `hands_over`, double precision goes on from here. So the step that should end the climb is taken,
+  // and left for that to check.
+  void climb(Passes& passes, double slack, bool hands_over) {
+    double last_gain = 0;
+    for (int stale = 0;; last_gain = gain_) {
       variables_.limits(x_, low_, high_);
       gain_ = model_.solve(slope_.data(), low_.data(), high_.data(), step_.data());
       if (gain_ < settings_.tolerance || passes_ >= settings_.max_passes || hopeless()) return;
-      // A long step outdates the curvature. Near the top, BFGS learns what products of scores miss.
-      const bool refresh = gain_ > double(x_.size()) || stale >= 15;
+      if (hands_over && is_last_step(last_gain)) return take_step();
+      // A long step outdates the curvature. BFGS learns what products of scores miss.
+      const bool steep = variables_.far_too_short(at_);
+      const bool refresh = steep || gain_ > 0.2 * double(x_.size()) || stale >= 15;
       if (!search_line(passes, refresh ? Order::kCurvature : Order::kSlope, slack)) {
         if (stale == 0 || !settle(passes, Order::kCurvature)) return;
         stale = 0;
         continue;
       }
-      if (refresh) {
-        variables_.information(trial_, at_, model_);
-      } else {
+      if (refresh) variables_.information(trial_, at_, model_);
+      if (!refresh || !(steep || variables_.far_too_short(at_))) {
         for (size_t i = 0; i < x_.size(); ++i) slope_[i] -= trial_slope_[i];
         model_.learn(step_.data(), slope_.data());
       }
       stale = refresh ? 0 : stale + 1;
       x_.swap(trial_), slope_.swap(trial_slope_), sites_.swap(trial_sites_), lnl_ = at_.lnl;
     }
+  }
+
+  // Near the top, each step's gain is about the same share of the one before.
+  bool is_last_step(double last_gain) const {
+    return gain_ < 100 * settings_.tolerance && 2 * gain_ * gain_ < settings_.tolerance * last_gain;
+  }
+
+  void take_step() {
+    for (size_t i = 0; i < x_.size(); ++i) x_[i] += step_[i];
   }
 
   // Shortens the step, by fitting a parabola, until it does not lose. Where the change in the value is within

@@ -26,6 +26,8 @@ class RootScale {
   double to_length(double x) const {
     return x <= least_ * (1 + 1e-12) ? bounds_.shortest : std::min(x * x - bounds_.offset, bounds_.longest);
   }
+  // A count of substitutions has this slope when its best length is 1 + `shortness` times the present one.
+  double shortness(double slope) const { return std::max(slope * bounds_.offset, 0.0); }
   // How far one step may go.
   double low(double x) const { return snapped(std::max(least_ - x, -std::max(0.5 * x, 0.15))); }
   double high(double x) const { return snapped(std::min(most_ - x, std::max(0.7 * x, 0.15))); }
@@ -84,12 +86,21 @@ class FreeLengths {
     for (size_t i = 0; i < x.size(); ++i) out[i] = 2 * x[i] * at.slope[i];
   }
 
+  // Whether a branch has under half its best length, so that its curvature will not hold after a step.
+  bool far_too_short(const Derivatives& at) const {
+    for (size_t i = 0; i < at.slope.size(); ++i)
+      if (plan_.branches[i] != held_ && scale_.shortness(at.slope[i]) > 1) return true;
+    return false;
+  }
+
   void information(const Vector& x, const Derivatives& at, Quadratic& model) {
     model.reset(x.size(), at.dense);
     sizes_.resize(x.size());
     for (size_t i = 0; i < x.size(); ++i) {
       const double plain = 4 * x[i] * x[i] * safe_curvature(at, i);
-      model.diagonal(i) = std::max(plain - 2 * at.slope[i], plain / 2) + kRidge;
+      // Far below its best length a branch climbs a logarithm, where Newton's step would only double it.
+      const double stretch = 1 + std::log1p(scale_.shortness(at.slope[i]));
+      model.diagonal(i) = std::max(plain - 2 * at.slope[i], plain / 2) / stretch + kRidge;
       sizes_[i] = std::min(plain, model.diagonal(i));
     }
     if (model.dense) add_correlations(at, sizes_, model.information);
@@ -168,6 +179,9 @@ class Heights {
     }
     out[0] = by_height[plan_.root];
   }
+
+  // The clock holds branches away from their own best lengths, so their slopes do not tell.
+  bool far_too_short(const Derivatives&) const { return false; }
 
   // The information on lengths, taken through the Jacobian: J' I J.
   void information(const Vector& x, const Derivatives& at, Quadratic& model) {
