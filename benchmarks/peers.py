@@ -61,7 +61,7 @@ def timed(command, *, cores=1, env=None):
     process = subprocess.Popen(
         ["taskset", "-c", ",".join(map(str, allowed)), *map(str, command)],
         stdout=subprocess.DEVNULL,
-        env=os.environ | (env or {}),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | (env or {}),  # an installed package is compiled
     )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)

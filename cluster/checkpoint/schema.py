@@ -3,8 +3,9 @@
 import hashlib
 import types
 import typing
+from array import array
 from dataclasses import fields, is_dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ import numpy as np
 from cluster import wire
 from cluster.wire import Message
 
+_SMALL = (int, str, types.NoneType)
+_encode_small = lru_cache(maxsize=1024, typed=True)(wire.encode)
+
 
 def flatten(value: object) -> Message:
     """Replace each dataclass by the tuple of its fields."""
-    if is_dataclass(value):
-        return tuple(flatten(getattr(value, field.name)) for field in fields(value))
+    if (names := _field_names(value.__class__)) is not None:
+        return tuple([flatten(getattr(value, name)) for name in names])
     return tuple(map(flatten, value)) if isinstance(value, tuple) else value
 
 
@@ -44,13 +48,14 @@ def digest(value: object) -> str:
         if isinstance(item, tuple):
             sha.update(b"(%d" % len(item))
             pending += item
-        elif isinstance(item, np.ndarray | float):
-            array = np.asarray(item)
-            array = np.ascontiguousarray(array, np.float32 if array.dtype.kind == "f" else None)
-            sha.update(f"[{array.dtype}{array.shape}".encode())
-            sha.update(array.ravel().data)
+        elif isinstance(item, float):  # as an array of one, but a hundred models have thousands of these
+            sha.update(b"[float32(1,)" + array("f", [item]).tobytes())
+        elif isinstance(item, np.ndarray):
+            values = np.ascontiguousarray(item, np.float32 if item.dtype.kind == "f" else None)
+            sha.update(_array_header(values.dtype, values.shape))
+            sha.update(values.ravel().data)
         else:
-            sha.update(wire.encode(item))
+            sha.update(_encode_small(item) if isinstance(item, _SMALL) else wire.encode(item))
     return sha.hexdigest()
 
 
@@ -64,3 +69,13 @@ def result_type(task: type) -> Any:
 def _field_types(kind: type) -> list[Any]:
     hints = typing.get_type_hints(kind)
     return [hints[field.name] for field in fields(kind)]
+
+
+@cache
+def _field_names(kind: type) -> tuple[str, ...] | None:
+    return tuple(field.name for field in fields(kind)) if is_dataclass(kind) else None
+
+
+@lru_cache(maxsize=256)
+def _array_header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    return f"[{dtype}{shape}".encode()

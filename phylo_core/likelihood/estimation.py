@@ -4,20 +4,20 @@ A fit is a generator. It yields the point at which it needs each partition's gra
 its caller decides where they are computed. `estimate` computes them in this thread.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from phylo_core.arrays import Floats
-from phylo_core.likelihood import kernel
 from phylo_core.likelihood.any_model import gradient
 from phylo_core.likelihood.gradients import Gradient, add_gradients, pattern_spans
-from phylo_core.likelihood.layout import LONGEST, length_bounds
+from phylo_core.likelihood.layout import LONGEST
 from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.likelihood.newton import learned, newton_step, term_part
-from phylo_core.models import Models
+from phylo_core.likelihood.tree_lengths import TreeLengths
+from phylo_core.models import Model, Models
 from phylo_core.models.parameters import Coordinates, held
 from phylo_core.models.starts import drawn_in, other_starts, released, simpler
 from phylo_core.partitions import Dataset
@@ -27,6 +27,9 @@ _LONGEST_STEP = 1.5
 _MAX_STEPS = 600
 _MOST_JOINT_BRANCHES = 600
 """Beyond this, a matrix over all the branches is too large, and the model and the lengths take turns."""
+_FORGONE = 0.5
+"""The share of a step's gain that may wait for a later step, so that fewer partitions move."""
+_FEWEST_RESTING = 8
 _OBSERVED = 0.4
 """Roughly what share of the information in all the substitutions is left to be seen at the tips."""
 _SHRINKAGE = 0.98
@@ -52,7 +55,8 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    models: Models
+    models: Mapping[int, Model]
+    """By the number of their partition. Those whose gradient is known already are left out."""
     tree: TreeBatch
     information: bool
 
@@ -68,8 +72,11 @@ def estimate(data: Dataset, tree: TreeBatch, options: FitOptions | None = None) 
         request = next(fit)
         while True:
             gradients = []
-            for patterns, model, own in zip(data.patterns, request.models, spans, strict=True):
-                parts = (gradient(patterns, model, request.tree, span, request.information) for span in own)
+            for k, model in request.models.items():
+                patterns = data.partitions[k].patterns
+                parts = (
+                    gradient(patterns, model, request.tree, span, request.information) for span in spans[k]
+                )
                 gradients.append(add_gradients(list(parts)))
             request = fit.send(gradients)
     except StopIteration as done:
@@ -110,48 +117,11 @@ def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
             return fit
 
 
-class _Lengths:
-    """A tree's lengths as a function of some variables: the kernel's, a common factor, or none."""
-
-    def __init__(self, tree: TreeBatch, sites: float, options: FitOptions, *, scale_only: bool) -> None:
-        self._tree, self.nodes, self._variables = tree, np.flatnonzero(tree.parents[0] >= 0), None
-        self.start = np.zeros(1 if scale_only else 0)
-        if not (options.fixed_lengths or scale_only):
-            module = kernel.load(kernel.chosen_path())
-            kind = module.Heights if options.clock else module.FreeLengths
-            self._variables = kind(
-                tree.parents[0].tolist(), tree.lengths[0].tolist(), length_bounds(module, sites)
-            )
-            self.start = np.array(self._variables.start)
-
-    def tree(self, point: Floats) -> TreeBatch:
-        return self._tree.with_lengths(self._lengths(point[None]))
-
-    def step_limits(self, point: Floats) -> tuple[Floats, Floats]:
-        if self._variables is None:
-            return -np.ones(len(point)), np.ones(len(point))
-        low, high = self._variables.step_limits(point.tolist())
-        return low, high
-
-    def jacobian(self, point: Floats) -> Floats:
-        """Return [variable, branch]. A length is at most quadratic in a variable, so three points give it."""
-        low, high = self.step_limits(point)
-        nudges = np.diag(1e-4 * np.where(high > -low, high, low))
-        here, near, far = (self._lengths(point + k * nudges)[:, self.nodes] for k in range(3))
-        return np.asarray((4 * near - 3 * here - far) / (2 * nudges.diagonal()[:, None]))
-
-    def _lengths(self, points: Floats) -> Floats:
-        if self._variables is None:
-            return np.asarray(self._tree.lengths * np.exp(points.sum(axis=1, keepdims=True)))
-        lengths = np.zeros((len(points), self._tree.lengths.shape[1]))
-        self._variables.to_lengths(np.ascontiguousarray(points), lengths)
-        return lengths
-
-
 @dataclass(frozen=True, eq=False)
 class _Point:
     variables: Floats
     estimate: Estimate
+    gradients: list[Gradient]
     slopes: list[Floats]
     """Of each partition, by the shared variables and then its own."""
     informations: list[Floats]
@@ -164,7 +134,10 @@ class _JointFit:
     def __init__(
         self, data: Dataset, tree: TreeBatch, options: FitOptions, *, scale_only: bool = False
     ) -> None:
-        self._options, self._lengths = options, _Lengths(tree, data.sites, options, scale_only=scale_only)
+        self._options = options
+        self._lengths = TreeLengths(
+            tree, data.sites, clock=options.clock, fixed=options.fixed_lengths, scale_only=scale_only
+        )
         # Where fewer than two taxa have data, nothing can be fitted.
         telling = np.array([patterns.taxa_with_data > 1 for patterns in data.patterns])
         models = [model if own else held(model) for model, own in zip(data.models, telling, strict=True)]
@@ -191,7 +164,7 @@ class _JointFit:
             slope = self._slope(at)
             step, gain = newton_step(informations, self._places, slope, *self._step_limits(at.variables))
             # A long step outdates the curvature. Near the top, BFGS learns what the first estimate misses.
-            refresh = gain > len(start) / 10
+            refresh, step = gain > len(start) / 10, self._only_where_it_gains(step, slope, gain)
             moved = (
                 (yield from self._search_line(at, step, slope, refresh)) if gain > tolerance / 10 else None
             )
@@ -204,12 +177,25 @@ class _JointFit:
             informations, at = moved.informations or self._learn(informations, at, moved), moved
         return self._with_mean_rate_one(at)
 
+    def _only_where_it_gains(self, step: Floats, slope: Floats, gain: float) -> Floats:
+        """The last steps often serve a few partitions. If the lengths can rest, the others cost nothing."""
+        blocks = [slice(self._shared), *self._places]
+        gains = np.array([np.abs(slope[own] * step[own]).sum() for own in blocks])
+        order = np.argsort(gains, kind="stable")
+        resting = order[np.cumsum(gains[order]) < _FORGONE * gain]
+        if 0 not in resting or len(resting) < _FEWEST_RESTING:
+            return step
+        step = step.copy()
+        for k in resting:
+            step[blocks[k]] = 0
+        return step
+
     def _search_line(
         self, at: _Point, step: Floats, slope: Floats, information: bool
     ) -> Generator[Request, Sequence[Gradient], _Point | None]:
         """Shorten the step, by fitting a parabola, until it gains."""
         for _ in range(10):
-            trial = yield from self._evaluate(at.variables + step, information=information)
+            trial = yield from self._evaluate(at.variables + step, information=information, known=at)
             rise, change = float(slope @ step), trial.estimate.lnl - at.estimate.lnl
             if change > 0:
                 return trial
@@ -220,26 +206,31 @@ class _JointFit:
         return None
 
     def _evaluate(
-        self, variables: Floats, *, information: bool
+        self, variables: Floats, *, information: bool, known: _Point | None = None
     ) -> Generator[Request, Sequence[Gradient], _Point]:
         if self._options.fixed_lengths and len(self._rates):
             variables = variables.copy()
             variables[self._rates] -= np.log(self._site_shares @ np.exp(variables[self._rates]))
-        models = tuple(
-            c.model(variables[own]) for c, own in zip(self._coordinates, self._places, strict=True)
-        )
-        shared = variables[: self._shared]
-        tree = self._lengths.tree(shared)
-        gradients = yield Request(models, tree, information)
+        shared, same = variables[: self._shared], dict[int, tuple[Model, Gradient]]()
+        if known and not information and not (moved := variables != known.variables)[: self._shared].any():
+            parts = enumerate(zip(known.estimate.models, known.gradients, strict=True))
+            same = {k: part for k, part in parts if not moved[self._places[k]].any()}
+        tree, count = self._lengths.tree(shared), len(self._places)
+        new = {
+            k: self._coordinates[k].model(variables[self._places[k]]) for k in range(count) if k not in same
+        }
+        found = yield Request(new, tree, information)
+        every = same | {k: (new[k], own) for k, own in zip(new, found, strict=True)}
+        models, gradients = tuple(every[k][0] for k in range(count)), [every[k][1] for k in range(count)]
         lnl, branches = float(sum(own.lnl for own in gradients)), len(self._lengths.nodes)
         if not (np.isfinite(lnl) and all(np.isfinite(own.slope).all() for own in gradients)):
-            return _Point(variables, Estimate(models, tree, -np.inf), [], [])
+            return _Point(variables, Estimate(models, tree, -np.inf), gradients, [], [])
         jacobian = self._lengths.jacobian(shared)
         slopes = [
             np.concatenate([jacobian @ own.slope[:branches], own.slope[branches:]]) for own in gradients
         ]
         informations = [_information(own, jacobian) for own in gradients] if information else []
-        return _Point(variables, Estimate(models, tree, lnl), slopes, informations)
+        return _Point(variables, Estimate(models, tree, lnl), gradients, slopes, informations)
 
     def _step_limits(self, variables: Floats) -> tuple[Floats, Floats]:
         own, shared = variables[self._shared :], self._lengths.step_limits(variables[: self._shared])

@@ -93,8 +93,11 @@ def _with_matrix_slopes(
     slope, expected, states = slope.copy(), np.zeros((len(slope), len(slope))), len(model.chain.q)
     room = -(-states // 4) * 4  # the kernel pads the states
     for k, (chain, rates, _) in enumerate(model.processes):
-        by_p, by_root, transitions = np.split(
-            transitions, np.cumsum([len(lengths) * len(rates) * room**2, room])
+        end = len(lengths) * len(rates) * room**2
+        by_p, by_root, transitions = (
+            transitions[:end],
+            transitions[end : end + states],
+            transitions[end + room :],
         )
         places, q_slopes, root_slopes = coordinates.matrix_slopes(k)
         if not len(places):
@@ -102,11 +105,11 @@ def _with_matrix_slopes(
         by_q = chain.slope_by_generator(
             np.outer(lengths, rates).ravel(), by_p.reshape(-1, room, room)[:, :states, :states]
         )
-        q_slopes, by_root = q_slopes.reshape(len(places), -1), by_root[:states]
+        q_slopes = q_slopes.reshape(len(places), -1)
         slope[places] += q_slopes @ by_q.ravel() + root_slopes @ by_root
         # A rate times the slope by it is the expected number of such substitutions.
         per_rate = np.where(chain.q > 0, np.maximum(by_q, 0) / np.maximum(chain.q, 1e-300), 0).ravel()
-        expected[np.ix_(places, places)] += (q_slopes * per_rate) @ q_slopes.T + (
+        expected[places[:, None], places] += (q_slopes * per_rate) @ q_slopes.T + (
             root_slopes * by_root / chain.root
         ) @ root_slopes.T
     return slope, expected

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
 
-from phylo_core.arrays import Floats
+from phylo_core.arrays import Bools, Floats
 from phylo_core.data.alphabet import Datatype
 from phylo_core.models import chains
 from phylo_core.models.chains import Chain
@@ -70,5 +71,10 @@ def from_triangle(upper: Floats, frequencies: Floats) -> Floats:
     """Return the rates of a reversible chain, given the upper triangle of its exchangeabilities."""
     states = frequencies.shape[-1]
     exchange = np.zeros((*frequencies.shape, states))
-    exchange[..., ~np.tri(states, dtype=bool)] = upper
+    exchange[..., _above_diagonal(states)] = upper
     return np.asarray((exchange + exchange.swapaxes(-1, -2)) * frequencies[..., None, :])
+
+
+@cache
+def _above_diagonal(states: int) -> Bools:
+    return ~np.tri(states, dtype=bool)

@@ -233,4 +233,4 @@ def gamma_rates(shape: float, classes: int) -> Floats:
     from scipy.special import gammainc, gammaincinv
 
     below = gammainc(shape + 1, gammaincinv(shape, np.arange(classes + 1) / classes))
-    return np.array(np.diff(below) * classes, float)
+    return np.asarray((below[1:] - below[:-1]) * classes, float)

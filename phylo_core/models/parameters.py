@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phylo_core.arrays import Floats, Ints
 from phylo_core.models.model import Component, Composition, Matrix, Model, Parameter, SiteRates
@@ -153,14 +155,26 @@ class Coordinates:
     def __init__(self, model: Model) -> None:
         self._model = model
         parts = {key: _SCALES[_group(key)].forward(own.array) for key, own in free_parameters(model).items()}
-        self.groups = np.array([_group(key) for key, part in parts.items() for _ in part], str)
         edges = pairwise(accumulate(map(len, parts.values()), initial=0))
         self._places = {key: np.arange(*pair) for key, pair in zip(parts, edges, strict=True)}
-        self.low = np.array([_SCALES[group].low for group in self.groups.tolist()], float)
-        self.high = np.array([_SCALES[group].high for group in self.groups.tolist()], float)
         self.point = np.concatenate([np.empty(0), *parts.values()])
         """The model's own, which `start` clips to the box."""
-        self.start = np.minimum(np.maximum(self.point, self.low), self.high)
+
+    @cached_property
+    def groups(self) -> NDArray[np.str_]:
+        return np.array([_group(key) for key, places in self._places.items() for _ in places], str)
+
+    @cached_property
+    def low(self) -> Floats:
+        return np.array([_SCALES[group].low for group in self.groups.tolist()], float)
+
+    @cached_property
+    def high(self) -> Floats:
+        return np.array([_SCALES[group].high for group in self.groups.tolist()], float)
+
+    @cached_property
+    def start(self) -> Floats:
+        return np.minimum(np.maximum(self.point, self.low), self.high)
 
     @property
     def moves_matrices(self) -> bool:
@@ -188,7 +202,7 @@ class Coordinates:
         """
         model = self._model
         rates, shares = model.class_values()
-        slopes = np.zeros((len(self.start), *rates.shape, 2))
+        slopes = np.zeros((len(self.point), *rates.shape, 2))
         for group, places in self._places.items():
             if group == "partition_rate":
                 slopes[places, ..., 1] = 1
@@ -209,7 +223,7 @@ class Coordinates:
                 )
                 slopes[place, ..., 0] = (up[1] - down[1]) / (2 * nudge * shares)
                 slopes[place, ..., 1] = (up[0] - down[0]) / (2 * nudge * np.maximum(rates, 1e-300))
-        return slopes.reshape(len(self.start), 2 * rates.size)
+        return slopes.reshape(len(self.point), 2 * rates.size)
 
     def matrix_slopes(self, component: int) -> MatrixSlopes:
         """Return those of the matrix of one of the model's components."""

@@ -77,9 +77,10 @@ def _spans(data: Dataset, fit: ModelFitting) -> list[list[range]]:
 def _fit_together(problem: Problem, label: str, fits: dict[int, ModelFitting]) -> dict[int, Estimate]:
     """Advance all the fits by one step in each phase, until each has ended."""
     steps = {k: fit_steps(fit.data(problem.data), fit.tree, fit.options) for k, fit in fits.items()}
+    ranges = {k: _spans(problem.data, fit) for k, fit in fits.items()}
     requests, found = {k: next(own) for k, own in steps.items()}, {}
     while requests:
-        wanted = {k: _wanted(problem.data, fits[k].first, request) for k, request in requests.items()}
+        wanted = {k: _wanted(ranges[k], fits[k].first, request) for k, request in requests.items()}
         items = tuple(span for partitions in wanted.values() for spans in partitions for span in spans)
         gradients, requests = iter(problem.run(label, SpanGradients(), items, noun="spans of sites")), {}
         for k, partitions in wanted.items():
@@ -92,13 +93,10 @@ def _fit_together(problem: Problem, label: str, fits: dict[int, ModelFitting]) -
     return found
 
 
-def _wanted(data: Dataset, first: int, request: Request) -> list[list[Span]]:
+def _wanted(ranges: list[list[range]], first: int, request: Request) -> list[list[Span]]:
     return [
-        [
-            Span(k, own, model, request.tree, request.information)
-            for own in pattern_spans(data.partitions[k].patterns, model)
-        ]
-        for k, model in enumerate(request.models, first)
+        [Span(first + k, patterns, model, request.tree, request.information) for patterns in ranges[k]]
+        for k, model in request.models.items()
     ]
 
 
