@@ -89,6 +89,21 @@ def test_inputs_that_differ_in_their_last_bits_share_a_key_but_never_an_answer(t
             assert [run.executor.run(phase)[0] for phase in phases] == [2, 2 + 1e-12]
 
 
+def test_the_digest_by_which_stored_phases_are_found_never_changes():
+    value = (
+        0.1,
+        -np.inf,
+        np.float64(2),
+        1,
+        True,
+        None,
+        "a",
+        range(3),
+        (np.arange(2), np.ones((1, 2)), np.int32(1)),
+    )
+    assert schema.digest(value) == "f9f2f13d24a4eb531a70ad9274ad2174"
+
+
 def test_a_phase_without_a_running_total_resumes_around_its_saved_batches(tmp_path):
     with open_run(tmp_path, SETTINGS) as run:
         journal, phase = Journal(run.folder), toys.phase(toys.ListItems(), 30)

@@ -3,11 +3,13 @@ import csv
 import numpy as np
 import pytest
 
-from phylo_core.likelihood.estimation import estimate
+from phylo_core.likelihood.any_model import gradient
+from phylo_core.likelihood.estimation import FitOptions, estimate, fit_steps
 from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.models import format_models, parse_model, parse_models
 from phylo_core.models.parameters import free_parameters
 from phylo_core.trees.batch import TreeBatch
+from phylo_core.trees.joining import starting_tree
 from tests.reference import dataset, expected_patterns, random_patterns, random_tree, read_dataset
 from tests.support import EXAMPLES, shared
 from treesweep.inputs.trees import load_trees
@@ -58,3 +60,23 @@ def test_partition_rates_average_one_and_the_written_model_repeats_the_score():
     assert found.lnl > fit(read_dataset(apes, "HKY+G4"), newick).lnl + 1
     written = data.with_models(parse_models(format_models(found.models), data.patterns))
     assert Likelihood(written).lnl(found.tree)[0] == pytest.approx(found.lnl, abs=1e-5)
+
+
+def test_partitions_that_rest_in_the_last_steps_still_reach_their_maximum():
+    genes = {f"gene{k}": f"{k + 1}-888\\20" for k in range(20)}
+    data = read_dataset(EXAMPLES / "primates9.fasta", "GTR+G4", genes)
+    tree, asked = starting_tree(data.taxa, data.distances, rooted=False), []
+    steps = fit_steps(data, tree, FitOptions())
+    request = next(steps)
+    with pytest.raises(StopIteration) as done:
+        while True:
+            asked.append(len(request.models))
+            own = ((data.patterns[k], model) for k, model in request.models.items())
+            request = steps.send(
+                [gradient(p, model, request.tree, range(len(p)), request.information) for p, model in own]
+            )
+    found = done.value.value
+    assert min(asked) < 20
+    assert Likelihood(data.with_models(found.models)).lnl(found.tree)[0] == pytest.approx(found.lnl, abs=1e-6)
+    again = estimate(data.with_models(found.models), found.tree, FitOptions(restarts=False, tolerance=1e-9))
+    assert again.lnl == pytest.approx(found.lnl, abs=0.01)

@@ -9,6 +9,7 @@ from phylo_core.data.alignment import Alignment
 from phylo_core.data.alphabet import DNA, PROTEIN, Alphabet
 from phylo_core.data.patterns import compress
 from phylo_core.errors import InputError
+from phylo_core.formats.newick import write_newick
 from phylo_core.likelihood import kernel
 from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.scoring import LOOSE, TIGHT, VERY_TIGHT, Tolerance
@@ -16,6 +17,7 @@ from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import DETACHED
 from search.space.moves import prune
 from tests.reference import dataset, model_lnl, names, pattern_lnl, random_patterns, random_tree
+from treesweep import simulate
 
 THREE_STATES = Alphabet.of("standard", "012", {"x": "02"})
 GTR = "GTR{1.5,6,0.7,1.2,9}+F{0.35,0.15,0.2,0.3}"
@@ -109,6 +111,17 @@ def test_a_fit_ends_at_a_maximum_and_never_below_its_start(seed, case, scale, po
         nudged = np.clip(many.lengths * np.where(np.eye(11), factor, 1), 1e-6, 10)
         assert likelihood.lnl(many.with_lengths(nudged)).max() < fitted.scores[0] + 1e-3
     assert likelihood.fit(fitted.batch, TIGHT).scores[0] >= fitted.scores[0] - 1e-9
+
+
+@on_every_path
+@pytest.mark.parametrize("start", [1e-6, 0.003, 0.1])
+def test_a_loose_fit_does_not_stall_on_a_branch_with_one_substitution(path, start):
+    """Such a branch is so sharply curved near zero that a fit can take it for settled there."""
+    tree = random_tree(np.random.default_rng(3), 24, scale=0.006)
+    alignments = (simulate(write_newick(tree), model="K80{4}", sites=400, seed=seed) for seed in range(8))
+    for likelihood in (Likelihood(dataset(compress(own), "K80{4}"), path=path) for own in alignments):
+        loose = likelihood.fit(TreeBatch.of([tree]).with_lengths(start), LOOSE)
+        assert loose.scores[0] == pytest.approx(likelihood.fit(loose.batch).scores[0], abs=LOOSE.gain)
 
 
 @given(seeds, st.booleans())

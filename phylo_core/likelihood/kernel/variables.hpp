@@ -63,8 +63,8 @@ class FreeLengths {
   FreeLengths(const Plan& plan, const Bounds& bounds) : plan_(plan), scale_(bounds) {}
 
   // The branch above `held`, unless that is negative, keeps its length, which may be zero.
-  void start(const int32_t*, const double* lengths, int held, Vector& x) {
-    held_ = held;
+  void start(const int32_t* parents, const double* lengths, int held, Vector& x) {
+    parents_ = parents, held_ = held;
     x.clear();
     for (const int node : plan_.branches) x.push_back(scale_.to_variable(lengths[node]));
   }
@@ -103,14 +103,39 @@ class FreeLengths {
       model.diagonal(i) = std::max(plain - 2 * at.slope[i], plain / 2) / stretch + kRidge;
       sizes_[i] = std::min(plain, model.diagonal(i));
     }
-    if (model.dense) add_correlations(at, sizes_, model.information);
+    if (!model.dense) return;
+    add_correlations(at, sizes_, model.information);
+    fade_with_distance(model.information);
   }
 
  private:
+  // Two scores can be correlated only because a few sites changed on both branches. That says nothing of the
+  // curvature unless the branches are close, so each node between them takes a share off. The matrix stays
+  // positive definite, since such factors are themselves the correlations of a process on the tree.
+  void fade_with_distance(Vector& information) {
+    const std::vector<int>& branches = plan_.branches;
+    const size_t n = branches.size();
+    factors_.resize(n * n), place_.assign(plan_.width, 0);
+    for (size_t i = 0; i < n; ++i) {
+      const int parent = parents_[branches[i]];
+      place_[branches[i]] = i;
+      for (size_t j = 0; j < i; ++j) {
+        const bool adjacent = branches[j] == parent || parents_[branches[j]] == parent;
+        const double factor = kFading * (adjacent ? 1 : factors_[place_[parent] * n + j]);
+        factors_[i * n + j] = factors_[j * n + i] = factor;
+        information[j * n + i] = information[i * n + j] *= factor;
+      }
+    }
+  }
+
+  static constexpr double kFading = 0.85;
+
   const Plan& plan_;
   RootScale scale_;
+  const int32_t* parents_ = nullptr;
   int held_ = -1;
-  Vector sizes_;
+  Vector sizes_, factors_;
+  std::vector<size_t> place_;  // of each node's branch
 };
 
 // Under a clock: the root's height, and each other interior node's as a share of its parent's. That turns
