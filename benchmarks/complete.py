@@ -1,6 +1,6 @@
 """Holds each short cut to the complete answer, on alignments of every hard kind.
 
-    python -m benchmarks.complete set|screen|families [--count 208] [--first 0]
+    python -m benchmarks.complete set|screen|families [--count 208] [--first 0] [--whole]
 
 set       The default against --keep all, on 7 or 8 lineages.
 screen    The 100 best scores against those of --no-screen.
@@ -19,6 +19,7 @@ import numpy as np
 
 import treesweep
 from benchmarks.alignments import case, print_table
+from benchmarks.peers import data, require
 
 REPLICATES = 2000
 
@@ -55,11 +56,10 @@ def check_set(arguments):
 
 
 def check_families(arguments):
-    quick, slow = (
-        treesweep.search(**arguments, method=own, replicates=REPLICATES) for own in ("families", "exhaustive")
-    )
-    outcome = compare_sets(quick, slow)
-    return outcome._replace(complete=quick.complete and slow.complete)
+    quick = treesweep.search(**arguments, method="families", replicates=REPLICATES)
+    if not quick.complete:  # it claims nothing that could be checked
+        return Outcome(False, 0, 0.0, 0.0, quick.findings.fitted / quick.findings.space)
+    return compare_sets(quick, treesweep.search(**arguments, method="exhaustive", replicates=REPLICATES))
 
 
 def check_screen(arguments):
@@ -77,16 +77,28 @@ CHECKS = {
 }
 
 
+WHOLE = {"brca10": None, "primates12": "primates12.constraint.nwk"}
+
+
+def whole_alignment(number):
+    name, constraint = list(WHOLE.items())[number]
+    return name, {"alignment": data(f"{name}.fasta"), "constraint": constraint and data(constraint)}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("check", choices=CHECKS)
     parser.add_argument("--count", type=int, default=208)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--whole", action="store_true", help="use brca10 and primates12 instead")
     options = parser.parse_args()
+    if options.whole:
+        require()
+        options.count = len(WHOLE) - options.first
     (check, sizes), outcomes = CHECKS[options.check], defaultdict(list)
     for number in range(options.first, options.first + options.count):
-        kind, arguments = case(number, sizes)
+        kind, arguments = whole_alignment(number) if options.whole else case(number, sizes)
         outcomes[kind].append(outcome := check(arguments | {"workers": options.workers}))
         print(number, kind, outcome, "FAILED" if outcome.failed else "", file=sys.stderr, flush=True)
     outcomes["all"] = [outcome for own in outcomes.values() for outcome in own]
