@@ -73,6 +73,24 @@ def findings_of(
     )
 
 
+def rooted_on(findings: Findings, outgroup: int) -> Findings:
+    """Root the kept trees on the outgroup's branch, or else on the branch that comes nearest to being it."""
+    if not outgroup:
+        return findings
+    trees, split = [], 0
+    for tree in findings.kept.trees:
+        clades = tree.clades()
+        misses = [
+            min((c ^ outgroup).bit_count(), (c ^ outgroup ^ clades[-1]).bit_count()) for c in clades[:-1]
+        ]
+        trees.append(tree.rooted_above(misses.index(min(misses))))
+        split += min(misses) > 0
+    note = f"The outgroup is not one group in {split:,} kept tree(s), which are rooted on the nearest branch."
+    kept = replace(findings.kept, trees=tuple(trees))
+    taxa = tuple(trees[0].taxa[tip] for tip in members(outgroup))
+    return replace(findings, kept=kept, outgroup=taxa, notes=(*findings.notes, *([note] if split else [])))
+
+
 def with_sample(findings: Findings, problem: Problem, space: Space, seed: int) -> Findings:
     """Add a uniform sample of a space that was covered but not kept whole, where that is affordable."""
     count = sample_size(problem)

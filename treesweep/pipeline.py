@@ -23,21 +23,21 @@ from search.inference.assess import assess
 from search.inference.completeness import needed_z
 from search.inference.questions import Questions
 from search.kept import Kept, keep_trees, search_and_keep
-from search.measures import findings_of, partial_findings, with_sample
+from search.measures import findings_of, partial_findings, rooted_on, with_sample
 from search.setup import Setup
 from search.stages import StagedExecutor, StageName
 from search.strategies.evaluation import given_trees
 from search.strategies.exhaustive import MOST_TOPOLOGIES
 from search.strategies.shortlist import KeepRule
 from search.tasks import RefusedError, RunError, Stopped
-from treesweep.inputs.constraints import rooted_on
 from treesweep.inputs.dataset import LoadedData
 from treesweep.modelling import Settled
 from treesweep.options.commands import EvaluateOptions, SearchOptions
-from treesweep.plans import Plan, SearchPlan, plan_evaluation, plan_search, resumed_settings
+from treesweep.plans import Plan, SearchPlan, plan_evaluation, plan_search
 from treesweep.report.files import write_files
 from treesweep.results.dry_run import DryRun
 from treesweep.results.result import Result
+from treesweep.runs.earlier import resumed_settings
 from treesweep.runs.run import Run, open_run
 from treesweep.runs.store import STORE, load_result, write_store
 

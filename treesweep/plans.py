@@ -14,7 +14,6 @@ from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import Tree, members
 from search.choice import automatic_method
 from search.findings import Constraint, Method
-from search.fitting.model import has_free_parameters
 from search.inference.completeness import needed_z
 from search.inference.lineages import name_lineages
 from search.inference.questions import Questions
@@ -49,7 +48,6 @@ from treesweep.runs.identity import (
     stored_owner,
     with_stored_defaults,
 )
-from treesweep.runs.run import Run
 
 _LEAST_KEPT = 100
 _REPLICATES = 10_000
@@ -223,20 +221,6 @@ def named_method(name: str, space: Space) -> Method | None:
 
 def how_many(keep: int | str, available: int) -> int:
     return available if isinstance(keep, str) else min(keep, available)
-
-
-def resumed_settings(settings: Settings, problem: Problem, space: Space, run: Run) -> Settings:
-    """Add the part of an exhaustive search that an earlier release finished in the run's folder."""
-    if run.replayable or not run.folder or not (earlier := format_1.earlier_sweep(run.folder)):
-        return settings
-    if not has_free_parameters(problem) and np.isfinite(earlier.best_score):
-        # The journal does not name the frequencies of a model that needed no fit, but its scores do.
-        tree = space.unrank(earlier.ranks[:1]).with_lengths(earlier.lengths[:1])
-        if abs(problem.scorer.pattern_lnl(tree)[0] @ problem.data.weights - earlier.best_score) > 0.01:
-            raise InputError(
-                f"{run.folder.url} holds a run under another model; choose another folder, or add --force"
-            )
-    return replace(settings, earlier=earlier)
 
 
 def _automatic_method(problem: Problem, space: Space, owner: Owner | None, notes: list[str]) -> Method:

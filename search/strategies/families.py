@@ -167,9 +167,8 @@ class _Descent:
         self.dropped = _best_children(problem, label, self.dropped, step)
         # The children of the best few give this level its rivals, and show how far cheap scores fall short.
         leaders = parents.batch[: max(_LEADERS, 2 * rule.least // len(step.targets))]
-        first = _children(problem, label, leaders, step, NO_CUTOFF, max(rule.least, RIVALS))[0].trees.best(
-            None
-        )
+        children = _children(problem, label, leaders, step, NO_CUTOFF, max(rule.least, RIVALS))[0]
+        first = children.trees.best(None)
         if not earlier:
             shortlist.start(first.batch)
         started = shortlist.add(first.batch)

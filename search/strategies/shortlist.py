@@ -172,7 +172,7 @@ class Shortlist:
 
     @property
     def overflowing(self) -> bool:
-        return len(self.kept()) > self.rule.most
+        return self._room < 0
 
     def take(self, rough: Compared, margins: Margins) -> Margins:
         """Fit the trees that their rough scores make worth it. Returns the margins that this came to need.
@@ -195,8 +195,7 @@ class Shortlist:
                 (-rough.trees.scores[pending], np.minimum(by_rank, by_lead)[pending].clip(0))
             )
             chosen = pending[promise[: self._round_size()]]
-            room = self.rule.most - len(self.kept())
-            self.problem.expect(max(min(len(pending), room) - len(chosen), 0))
+            self.problem.expect(max(min(len(pending), self._room) - len(chosen), 0))
             rows[chosen] = self.add(rough.trees.batch[chosen])
 
     def within(self, rough: Compared, margins: Margins) -> Bools:
@@ -220,6 +219,11 @@ class Shortlist:
         return self.add(neighbours[space.contains(neighbours)])
 
     @property
+    def _room(self) -> int:
+        """How many more trees may be kept."""
+        return self.rule.most - len(self.kept())
+
+    @property
     def _noise(self) -> float:
         return 0.0 if self.problem.costs else noise(float(self.fitted.trees.scores.max(initial=-np.inf)))
 
@@ -238,7 +242,7 @@ class Shortlist:
         )
 
     def _round_size(self) -> int:
-        count, room = len(self.fitted), self.rule.most - len(self.kept())
+        count, room = len(self.fitted), self._room
         if count < self.rule.least:
             return self.rule.least - count
         return (count // 2 if room < 0 else min(count // 2, room + count // 16)) + 8

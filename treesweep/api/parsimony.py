@@ -25,9 +25,10 @@ from treesweep.inputs.dataset import load_dataset
 from treesweep.inputs.trees import load_trees
 from treesweep.options.commands import ParsimonyOptions
 from treesweep.options.declaration import takes
-from treesweep.plans import how_many, named_method, resumed_settings, search_space
+from treesweep.plans import how_many, named_method, search_space
 from treesweep.report.parsimony import RECORD, files
 from treesweep.results.parsimony import ParsimonyResult
+from treesweep.runs.earlier import resumed_settings
 from treesweep.runs.files import load_record
 from treesweep.runs.identity import Identity, constraint_hash, data_hashes, digest
 from treesweep.runs.run import open_run

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from phylo_core.errors import InputError
 from phylo_core.formats import names
 from phylo_core.formats.labels import read_label
 from phylo_core.trees.tree import Tree, as_split, members
-from search.findings import Findings
 from treesweep.inputs.trees import TreeSource, load_tree
 from treesweep.options import checks
 
@@ -154,21 +153,3 @@ def set_of_taxa(given: str | Iterable[str], taxa: Sequence[str], named: NamedCla
         else checks.words(given, flag)
     )
     return sum(1 << taxa.index(name) for name in names.match_taxa(spelled_out(words, named), taxa, what=flag))
-
-
-def rooted_on(findings: Findings, outgroup: int) -> Findings:
-    """Root the kept trees on the outgroup's branch, or else on the branch that comes nearest to being it."""
-    if not outgroup:
-        return findings
-    trees, split = [], 0
-    for tree in findings.kept.trees:
-        clades = tree.clades()
-        misses = [
-            min((c ^ outgroup).bit_count(), (c ^ outgroup ^ clades[-1]).bit_count()) for c in clades[:-1]
-        ]
-        trees.append(tree.rooted_above(misses.index(min(misses))))
-        split += min(misses) > 0
-    note = f"The outgroup is not one group in {split:,} kept tree(s), which are rooted on the nearest branch."
-    kept = replace(findings.kept, trees=tuple(trees))
-    taxa = tuple(trees[0].taxa[tip] for tip in members(outgroup))
-    return replace(findings, kept=kept, outgroup=taxa, notes=(*findings.notes, *([note] if split else [])))

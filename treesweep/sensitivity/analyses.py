@@ -13,10 +13,11 @@ from phylo_core.partitions import Dataset
 from phylo_core.stats.sites import Sites
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import members
+from search.fitting.site_rates import pattern_rates
 from search.inference.questions import Questions
 from search.problem import BestSoFar
 from search.tasks import Data, Executor, Items, Phase, Result
-from search.variants import pattern_rates, recoded, subset
+from search.variants import recoded, subset
 from search.workers import TupleTask, WorkerData
 from treesweep.report.cells import counted
 from treesweep.report.rivals import difference
