@@ -28,6 +28,7 @@ from search.strategies.shortlist import RIVALS, KeepRule, Margins, Shortlist
 _LABEL = "Fitting the kept trees in full"
 _MOST_REFITS = 4
 _SAME_SCORE = 1e-3
+_NO_LENGTH = 2e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,10 +148,14 @@ def _outdated(shortlist: Shortlist) -> bool:
 
 
 def _neighbours_of_best(shortlist: Shortlist, space: Space) -> Ints:
+    """The lead may pass from twin to twin, so the neighbours across the shortest branches go first."""
     while True:
         best = shortlist.fitted.trees.order()[:1]
-        rows = shortlist.add_neighbours(space, shortlist.fitted.trees.batch[best])
-        if shortlist.fitted.trees.order()[0] == best[0]:
+        for longest in (_NO_LENGTH, math.inf):
+            rows = shortlist.add_neighbours(space, shortlist.fitted.trees.batch[best], longest)
+            if shortlist.fitted.trees.order()[0] != best[0]:
+                break
+        else:
             return rows[np.isfinite(shortlist.fitted.trees.scores[rows])]
 
 

@@ -213,10 +213,10 @@ class Shortlist:
             self._visited.update(sources)
             self.add_neighbours(space, self.fitted.trees.batch[sources])
 
-    def add_neighbours(self, space: Space, batch: TreeBatch) -> Ints:
-        """Fit the NNI neighbours of these trees. Returns their rows."""
-        neighbours = interchanges(batch)[0]
-        return self.add(neighbours[space.contains(neighbours)])
+    def add_neighbours(self, space: Space, batch: TreeBatch, longest: float = np.inf) -> Ints:
+        """Fit the NNI neighbours of these trees, across branches up to this length. Returns their rows."""
+        neighbours, trees, nodes = interchanges(batch)
+        return self.add(neighbours[space.contains(neighbours) & (batch.lengths[trees, nodes] <= longest)])
 
     @property
     def _room(self) -> int:
