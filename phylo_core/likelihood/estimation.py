@@ -13,6 +13,7 @@ import numpy as np
 from phylo_core.arrays import Floats
 from phylo_core.likelihood.any_model import gradient
 from phylo_core.likelihood.gradients import Gradient, add_gradients, pattern_spans
+from phylo_core.likelihood.information import information_of
 from phylo_core.likelihood.layout import LONGEST
 from phylo_core.likelihood.likelihood import Likelihood
 from phylo_core.likelihood.newton import learned, newton_step, term_part
@@ -30,10 +31,6 @@ _MOST_JOINT_BRANCHES = 600
 _FORGONE = 0.5
 """The share of a step's gain that may wait for a later step, so that fewer partitions move."""
 _FEWEST_RESTING = 8
-_OBSERVED = 0.4
-"""Roughly what share of the information in all the substitutions is left to be seen at the tips."""
-_SHRINKAGE = 0.98
-"""Products of slopes are singular if there are few patterns, so their correlations are shrunk."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +131,7 @@ class _JointFit:
     def __init__(
         self, data: Dataset, tree: TreeBatch, options: FitOptions, *, scale_only: bool = False
     ) -> None:
-        self._options = options
+        self._options, self._sites = options, data.sites
         self._lengths = TreeLengths(
             tree, data.sites, clock=options.clock, fixed=options.fixed_lengths, scale_only=scale_only
         )
@@ -164,7 +161,8 @@ class _JointFit:
             slope = self._slope(at)
             step, gain = newton_step(informations, self._places, slope, *self._step_limits(at.variables))
             # A long step outdates the curvature. Near the top, BFGS learns what the first estimate misses.
-            refresh, step = gain > len(start) / 10, self._only_where_it_gains(step, slope, gain)
+            refresh = gain > len(start) / 10 or self._far_too_short(at)
+            step = self._only_where_it_gains(step, slope, gain)
             moved = (
                 (yield from self._search_line(at, step, slope, refresh)) if gain > tolerance / 10 else None
             )
@@ -176,6 +174,11 @@ class _JointFit:
                 continue
             informations, at = moved.informations or self._learn(informations, at, moved), moved
         return self._with_mean_rate_one(at)
+
+    def _far_too_short(self, at: _Point) -> bool:
+        """Say whether a free branch has under half its best length, where its curvature changes fast."""
+        slopes = np.sum([own.slope[: len(self._lengths.nodes)] for own in at.gradients], axis=0)
+        return self._lengths.each_free and bool(slopes.max() > self._sites)
 
     def _only_where_it_gains(self, step: Floats, slope: Floats, gain: float) -> Floats:
         """The last steps often serve a few partitions. If the lengths can rest, the others cost nothing."""
@@ -229,7 +232,9 @@ class _JointFit:
         slopes = [
             np.concatenate([jacobian @ own.slope[:branches], own.slope[branches:]]) for own in gradients
         ]
-        informations = [_information(own, jacobian) for own in gradients] if information else []
+        informations = (
+            [information_of(own, jacobian, self._lengths) for own in gradients] if information else []
+        )
         return _Point(variables, Estimate(models, tree, lnl), gradients, slopes, informations)
 
     def _step_limits(self, variables: Floats) -> tuple[Floats, Floats]:
@@ -283,26 +288,3 @@ class _JointFit:
         if self._options.fixed_lengths:
             return replace(at.estimate, models=models)
         return Estimate(models, tree.with_lengths(np.minimum(tree.lengths * mean, LONGEST)), at.estimate.lnl)
-
-
-def _information(own: Gradient, jacobian: Floats) -> Floats:
-    """Estimate a partition's information, by the shared variables and then its own coordinates.
-
-    A length has its true curvature where that is safely positive. Correlations are those of the sites'
-    slopes.
-    """
-    shared, branches = jacobian.shape
-    squares = own.products.diagonal() if own.products.ndim == 2 else own.products
-    sizes = np.concatenate([np.maximum(own.curvature, 0.2 * squares[:branches]), squares[branches:]])
-    if own.products.ndim == 2:
-        scales = np.sqrt(np.maximum(sizes, 0) / (np.abs(squares) + 1e-30))
-        matrix = own.products * np.outer(scales, scales)
-        # Only the lengths' correlations with each other are shrunk: the model's ridges are real.
-        matrix[np.diag_indices(branches)] /= _SHRINKAGE
-        rows = np.vstack([jacobian @ matrix[:branches], matrix[branches:]])
-        information = np.hstack([rows[:, :branches] @ jacobian.T, rows[:, branches:]])
-    else:
-        information = np.diag(np.concatenate([jacobian**2 @ sizes[:branches], sizes[branches:]]))
-    information[shared:, shared:] += _OBSERVED * own.expected
-    ridge = np.concatenate([np.full(shared, 1e-4), 1e-4 * sizes[branches:] + 1e-9])
-    return np.asarray(information + np.diag(ridge))

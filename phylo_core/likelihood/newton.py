@@ -6,12 +6,15 @@ more steps than one.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from phylo_core.arrays import Bools, Floats
 
 _RIDGE = 0.1
+_MOST_SOLUTIONS = 30
+_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 
 
 def newton_step(
@@ -25,30 +28,18 @@ def newton_step(
     for information, own in zip(informations, places, strict=True):
         diagonal[:shared] += information.diagonal()[:shared]
         diagonal[own] = information.diagonal()[shared:]
-    free, step = np.where(slope > 0, high > 0, low < 0), np.zeros(len(slope))
+    free = np.where(slope > 0, high > 0, low < 0)
     # Coordinates can be all but confounded. A ridge in proportion to the slope keeps their step short, and
     # vanishes at the top (Li, Fukushima, Qi & Yamashita 2004).
     ridge = 1e-9 * diagonal + 1e-12
     for own in places:
         ridge[own] += _RIDGE * np.abs(slope[own][free[own]]).max(initial=0)
-    while True:
-        step[free] = 0
-        step = _solved(informations, places, slope, ridge, free, step)
-        excess = np.where(free, np.maximum(step / np.maximum(high, 1e-12), step / np.minimum(low, -1e-12)), 0)
-        if not (excess > 1).any():
-            break
-        # A term's coordinates can be so correlated that holding the worst one brings the others back inside.
-        held = excess > 1
-        for own in places:
-            held[own] &= excess[own] == excess[own].max(initial=0)
-        step[held], free = np.clip(step, low, high)[held], free & ~held
-    gain = float(slope @ step) - _curvature(informations, places, step) / 2
+    step, gain = _Quadratic(informations, places, slope, ridge).best_in_box(free, low, high)
     alone = np.clip(slope / (diagonal + ridge), low, high)
     gains = alone * (slope - alone * diagonal / 2)
     if gain >= gains.max(initial=0):
         return step, gain
-    # Holding variables can spoil the joint step. One variable alone never fails, so a small gain is
-    # convergence.
+    # A variable may have been held that should not be. One alone never fails, so a small gain is convergence.
     return np.where(np.arange(len(slope)) == gains.argmax(), alone, 0), float(gains.max())
 
 
@@ -70,34 +61,53 @@ def term_part(values: Floats, shared: int, own: slice) -> Floats:
     return np.concatenate([values[:shared], values[own]])
 
 
-def _solved(
-    informations: Sequence[Floats],
-    places: Sequence[slice],
-    slope: Floats,
-    ridge: Floats,
-    free: Bools,
-    step: Floats,
-) -> Floats:
-    """Fill in the free variables' steps, by eliminating each term's own variables first."""
-    shared = places[0].start
-    matrix, right, eliminated = np.diag(ridge[:shared]), slope[:shared].copy(), []
-    for information, own in zip(informations, places, strict=True):
-        rows, pushed = shared + np.flatnonzero(free[own]), information @ term_part(step, shared, own)
-        columns = rows + (own.start - shared)
-        block, across = information[rows][:, rows] + np.diag(ridge[columns]), information[rows, :shared]
-        solution = np.linalg.solve(block, np.column_stack([across, slope[columns] - pushed[rows]]))
-        matrix += information[:shared, :shared] - across.T @ solution[:, :-1]
-        right -= pushed[:shared] + across.T @ solution[:, -1]
-        eliminated.append((columns, solution))
-    moving, step, moves = np.flatnonzero(free[:shared]), step.copy(), np.zeros(shared)
-    moves[moving] = step[moving] = np.linalg.solve(matrix[moving][:, moving], right[moving])
-    for columns, solution in eliminated:
-        step[columns] = solution[:, -1] - solution[:, :-1] @ moves
-    return step
+@dataclass(frozen=True, eq=False)
+class _Quadratic:
+    informations: Sequence[Floats]
+    places: Sequence[slice]
+    slope: Floats
+    ridge: Floats
 
+    def gain(self, step: Floats) -> float:
+        parts = (term_part(step, self.places[0].start, own) for own in self.places)
+        curvature = sum(part @ own @ part for part, own in zip(parts, self.informations, strict=True))
+        return float(self.slope @ step - curvature / 2)
 
-def _curvature(informations: Sequence[Floats], places: Sequence[slice], step: Floats) -> float:
-    parts = (term_part(step, places[0].start, own) for own in places)
-    return float(
-        sum(part @ information @ part for part, information in zip(parts, informations, strict=True))
-    )
+    def best_in_box(self, free: Bools, low: Floats, high: Floats) -> tuple[Floats, float]:
+        """Head for the top as far as that gains, hold the variables that meet a side, and head on.
+
+        Holding all that the top puts outside could lose, where variables are correlated.
+        """
+        step, gain = np.zeros(len(self.slope)), 0.0
+        for _ in range(_MOST_SOLUTIONS):
+            top = self._top(free, np.where(free, 0, step))
+            if not (outside := (top < low) | (top > high)).any():
+                return top, self.gain(top)
+            way = top - step
+            nearest = (np.where(way > 0, high - step, low - step)[outside] / way[outside]).min()
+            for share in [*(own for own in _SHARES if own > nearest), nearest]:
+                trial = np.clip(step + share * way, low, high)
+                if (trial_gain := self.gain(trial)) > gain:
+                    break
+            step, gain = trial, trial_gain
+            free = free & ~(outside & (np.minimum(step - low, high - step) < 1e-12))
+        return step, gain
+
+    def _top(self, free: Bools, step: Floats) -> Floats:
+        """Fill in the free variables' steps, by eliminating each term's own variables first."""
+        informations, places, slope, ridge = self.informations, self.places, self.slope, self.ridge
+        shared = places[0].start
+        matrix, right, eliminated = np.diag(ridge[:shared]), slope[:shared].copy(), []
+        for information, own in zip(informations, places, strict=True):
+            rows, pushed = shared + np.flatnonzero(free[own]), information @ term_part(step, shared, own)
+            columns = rows + (own.start - shared)
+            block, across = information[rows][:, rows] + np.diag(ridge[columns]), information[rows, :shared]
+            solution = np.linalg.solve(block, np.column_stack([across, slope[columns] - pushed[rows]]))
+            matrix += information[:shared, :shared] - across.T @ solution[:, :-1]
+            right -= pushed[:shared] + across.T @ solution[:, -1]
+            eliminated.append((columns, solution))
+        moving, step, moves = np.flatnonzero(free[:shared]), step.copy(), np.zeros(shared)
+        moves[moving] = step[moving] = np.linalg.solve(matrix[moving][:, moving], right[moving])
+        for columns, solution in eliminated:
+            step[columns] = solution[:, -1] - solution[:, :-1] @ moves
+        return step

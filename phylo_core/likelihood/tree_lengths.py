@@ -1,5 +1,7 @@
 """A tree's branch lengths as a function of variables that a model's fit can move."""
 
+from functools import cached_property
+
 import numpy as np
 
 from phylo_core.arrays import Floats
@@ -13,6 +15,7 @@ class TreeLengths:
 
     def __init__(self, tree: TreeBatch, sites: float, *, clock: bool, fixed: bool, scale_only: bool) -> None:
         self._tree, self.nodes, self._variables = tree, np.flatnonzero(tree.parents[0] >= 0), None
+        self.each_free = not (clock or fixed or scale_only)
         self.start = np.zeros(1 if scale_only else 0)
         if not (fixed or scale_only):
             module = kernel.load(kernel.chosen_path())
@@ -21,6 +24,20 @@ class TreeLengths:
                 tree.parents[0].tolist(), tree.lengths[0].tolist(), length_bounds(module, sites)
             )
             self.start = np.array(self._variables.start)
+
+    @cached_property
+    def nodes_between(self) -> Floats:
+        """[branch, branch]: how many nodes lie on the path from one to the other."""
+        parents, count = self._tree.parents[0], len(self.nodes)
+        above, ancestors = np.zeros((count, len(parents))), self.nodes
+        while (rising := parents[ancestors] >= 0).any():
+            above[rising, ancestors[rising]] = 1
+            ancestors = np.where(rising, parents[ancestors], ancestors)
+        shared = above @ above.T
+        depths = shared.diagonal()
+        return np.asarray(
+            depths[:, None] + depths - 2 * shared - (shared < np.minimum(depths[:, None], depths))
+        )
 
     def tree(self, point: Floats) -> TreeBatch:
         return self._tree.with_lengths(self._lengths(point[None]))

@@ -3,6 +3,8 @@ import csv
 import numpy as np
 import pytest
 
+from phylo_core.data.patterns import compress
+from phylo_core.formats.newick import write_newick
 from phylo_core.likelihood.any_model import gradient
 from phylo_core.likelihood.estimation import FitOptions, estimate, fit_steps
 from phylo_core.likelihood.likelihood import Likelihood
@@ -12,6 +14,7 @@ from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.joining import starting_tree
 from tests.reference import dataset, expected_patterns, random_patterns, random_tree, read_dataset
 from tests.support import EXAMPLES, shared
+from treesweep import simulate
 from treesweep.inputs.trees import load_trees
 
 
@@ -80,3 +83,16 @@ def test_partitions_that_rest_in_the_last_steps_still_reach_their_maximum():
     assert Likelihood(data.with_models(found.models)).lnl(found.tree)[0] == pytest.approx(found.lnl, abs=1e-6)
     again = estimate(data.with_models(found.models), found.tree, FitOptions(restarts=False, tolerance=1e-9))
     assert again.lnl == pytest.approx(found.lnl, abs=0.01)
+
+
+def test_many_branches_of_no_length_do_not_slow_a_fit_to_one_variable_a_step(monkeypatch):
+    rng = np.random.default_rng(0)
+    tree = random_tree(rng, 60)
+    tree = tree.with_lengths(0.02 * rng.exponential(1, len(tree.parents)) ** 2)
+    alignment = simulate(write_newick(tree), model="HKY{4}+F{0.3,0.2,0.2,0.3}+G4{0.1}", sites=600)
+    data = dataset(compress(alignment), "GTR+F+G4")
+    start = starting_tree(data.taxa, data.distances, rooted=False)
+    top = estimate(data, start)
+    assert Likelihood(data.with_models(top.models)).fit(top.tree).scores[0] < top.lnl + 1e-4
+    monkeypatch.setattr("phylo_core.likelihood.estimation._MAX_STEPS", 40)
+    assert estimate(data, start).lnl == pytest.approx(top.lnl, abs=0.01)
