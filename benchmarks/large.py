@@ -44,6 +44,8 @@ FIXED = {
 }
 """The models of the timings for one tree."""
 SAMPLE = 2
+FITTED_BY_PEER = {"birds12-codon": (20, "GY+F3X4", "-st", "CODON")}
+"""IQ-TREE 2.0.7 takes no values for a codon model. It fits them once, and holds them for these many trees."""
 TREES = SHARED / "reference" / "trees"
 
 
@@ -61,9 +63,8 @@ class Jobs:
         self.peer = cache(self._peer)
 
     def _peer(self, name):
-        trees = sample_trees(alignment(name), constraint(name), SAMPLE * (10 if "codon" in name else 1))
-        # IQ-TREE 2.0.7 takes no values for a codon model. It fits them once, and holds them for the sample.
-        model, *options = ("GY+F3X4", "-st", "CODON") if "codon" in name else (FIXED[name],)
+        count, model, *options = FITTED_BY_PEER.get(name, (SAMPLE, FIXED[name]))
+        trees = sample_trees(alignment(name), constraint(name), count)
         seconds, lnl = peer_fit(alignment(name), model, trees, *options)
         self.row(f"{name}: one peer fit", f"{seconds:.1f} s")
         return seconds, trees, lnl
@@ -71,15 +72,21 @@ class Jobs:
     def search(self, name, label, *options, cores=2, peer=True):
         command = ("search", alignment(name), "--constraint", constraint(name), *options)
         run = treesweep(*command, cores=cores, replicates="auto", keep=self.folder / label)
+        self._report(label, run, f" = {run.cpu / self.peer(name)[0]:.1f} peer fits" if peer else "")
+        return run
+
+    def _report(self, label, run, cost=""):
         found = run.result["confidence_set"]
-        cost = f" = {run.cpu / self.peer(name)[0]:.1f} peer fits" if peer else ""
         self.row(
             f"{label}: search",
             f"{run.seconds:.0f} s, {run.cpu:.0f} s of CPU{cost}, {run.megabytes:,.0f} MB; "
             f"lnL {run.lnl[0]:.3f}; {len(found['ids']):,} trees in the set, "
             f"{'complete' if found['complete'] else 'incomplete'}",
         )
-        return run
+
+    def unconstrained(self):
+        for name in ("primates12", "vertebrates17"):
+            self._report(name, treesweep("search", data(f"{name}.fasta"), cores=2, replicates="auto"))
 
     def hard_node(self, name):
         self.search(name, name, "-m", MODELS[name])
@@ -108,14 +115,12 @@ class Jobs:
             )
         each = (runs[1].cpu - runs[0].cpu) / (len(more) - len(trees))
         lead = min(ours - own for ours, own in zip(runs[0].lnl, sorted(theirs, reverse=True), strict=True))
-        scores = "" if "codon" in name else f"; lnL {lead:+.3f} at worst"
+        scores = "" if name in FITTED_BY_PEER else f"; lnL {lead:+.3f} at worst"
         self.row(f"{name}: evaluate", f"{each:.2f} s a tree, {seconds / each:.1f} times IQ-TREE{scores}")
 
     def one_worker(self):
         one, two = (
-            self.search(
-                "nematode37", f"nematode37, {cores} worker(s)", "-m", "LG+G4", cores=cores, peer=False
-            )
+            self.search("nematode37", f"nematode37, {cores} worker(s)", "-m", "LG+G4", cores=cores)
             for cores in (1, 2)
         )
         self.row("nematode37: two workers against one", f"{one.seconds / two.seconds:.2f} times")
@@ -226,6 +231,7 @@ JOBS = {
         name.replace("_", "-"): getattr(Jobs, name)
         for name in (
             "dry_runs",
+            "unconstrained",
             "one_worker",
             "exhaustive",
             "partitions",

@@ -1,9 +1,10 @@
 """Times treesweep beside IQ-TREE 2, one core each.
 
-    python -m benchmarks.speed [exhaustive] [stepwise] [--only NAME]
+    python -m benchmarks.speed [exhaustive] [stepwise] [--only NAME] [--alignment FILE]
 
 IQ-TREE's time for a whole space is extrapolated from a seeded sample of it, less a run on one tree.
 treesweep's is the wall time of the whole command. Each run's scores are checked against the reference.
+`--alignment` gives the stepwise search DNA of your own, and IQ-TREE's score is then the reference.
 """
 
 import argparse
@@ -112,15 +113,15 @@ def exhaustive(only, folder):
             row(name, " ".join(options) or "default", f"{size:,}", f"{each * 1e3:.1f}", *cells, worst)
 
 
-def stepwise(only):
+def stepwise(only, alignment):
     row = table(
         "Data", "IQ-TREE", "Its lnL", "treesweep, median and slowest", "Share of its time", "Seeds within 0.1"
     )
-    for name, best in BEST_KNOWN.items():
-        if only not in (None, name):
-            continue
-        common = (data(f"{name}.fasta"), "-m", "GTR+F+G4")
+    known = [data(f"{name}.fasta") for name in BEST_KNOWN if only in (None, name)]
+    for path in [alignment] if alignment else known:
+        name, common = path.stem, (path, "-m", "GTR+F+G4")
         theirs, lnl = iqtree("-s", *common, "-seed", 1)
+        best = lnl if alignment else BEST_KNOWN[name]
         runs = [treesweep("search", *common, "--method", "stepwise", "--seed", seed) for seed in range(1, 6)]
         times = [run.seconds for run in runs]
         middle, reached = statistics.median(times), sum(run.lnl[0] >= best - 0.1 for run in runs)
@@ -132,9 +133,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["exhaustive", "stepwise"])
     parser.add_argument("--only", metavar="NAME", help="run only the alignment of this name")
+    parser.add_argument("--alignment", type=Path, metavar="FILE")
     arguments = parser.parse_args()
     require("iqtree2", "taskset")
     print(cpu_name())
     for part in arguments.parts:
         with tempfile.TemporaryDirectory() as scratch:
-            exhaustive(arguments.only, Path(scratch)) if part == "exhaustive" else stepwise(arguments.only)
+            exhaustive(arguments.only, Path(scratch)) if part == "exhaustive" else stepwise(
+                arguments.only, arguments.alignment
+            )
