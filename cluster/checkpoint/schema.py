@@ -19,7 +19,8 @@ _encode_small = lru_cache(maxsize=1024, typed=True)(wire.encode)
 
 def flatten(value: object) -> Message:
     """Replace each dataclass by the tuple of its fields."""
-    if (names := _field_names(value.__class__)) is not None:
+    kind: type = type(value)
+    if (names := _field_names(kind)) is not None:
         return tuple([flatten(getattr(value, name)) for name in names])
     return tuple(map(flatten, value)) if isinstance(value, tuple) else value
 

@@ -174,7 +174,7 @@ class Coordinates:
 
     @cached_property
     def start(self) -> Floats:
-        return np.minimum(np.maximum(self.point, self.low), self.high)
+        return np.asarray(np.minimum(np.maximum(self.point, self.low), self.high))
 
     @property
     def moves_matrices(self) -> bool:
