@@ -1,11 +1,12 @@
 """Alignments of every hard kind, for the benchmarks that hold a short cut to the complete answer.
 
-Each kind takes a random generator and a number of lineages, and gives the arguments of `treesweep.search`.
+Each kind takes a random generator, a number of lineages, and how many `times` its usual sites it is to have.
+It gives the arguments of `treesweep.search`.
 Real subsets come from the folder `shared` beside the project, or else from `examples/primates9.fasta`.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -34,35 +35,41 @@ def evolved(rng, tree, *, sites=500, model=f"{DNA}+G4{{0.7}}"):
     return treesweep.simulate(write_newick(tree), model=model, sites=sites, seed=int(rng.integers(2**31)))
 
 
-def simulated(rng, taxa, *, interior=0.05, long_tips=0, twins=0, missing=0.0, **process):
-    data = evolved(rng, random_tree(rng, taxa, interior=interior, long_tips=long_tips), **process)
+def simulated(rng, taxa, times, *, sites=500, interior=0.05, long_tips=0, twins=0, missing=0.0, **process):
+    tree = random_tree(rng, taxa, interior=interior, long_tips=long_tips)
+    data = evolved(rng, tree, sites=sites * times, **process)
     data.codes[1 : 1 + twins] = data.codes[0]
     data.codes[rng.random(data.codes.shape) < missing] = data.alphabet.missing
     return {"alignment": data}
 
 
-def partitioned(rng, taxa):
+def partitioned(rng, taxa, times):
     """Three genes with their own rates, of which one has another tree and one lacks a taxon."""
     tree = random_tree(rng, taxa)
     trees = [tree, tree.with_lengths(tree.lengths * 3), random_tree(rng, taxa)]
-    genes = [evolved(rng, own, sites=sites) for own, sites in zip(trees, (300, 200, 100), strict=True)]
+    genes = [
+        evolved(rng, own, sites=sites * times) for own, sites in zip(trees, (300, 200, 100), strict=True)
+    ]
     genes[1].codes[0] = genes[1].alphabet.missing
     data = replace(genes[0], codes=np.hstack([gene.codes for gene in genes]))
     return {
         "alignment": data,
-        "partitions": {"a": "1-300", "b": "301-500", "c": "501-600"},
+        "partitions": {
+            name: f"{start * times + 1}-{stop * times}"
+            for name, start, stop in (("a", 0, 300), ("b", 300, 500), ("c", 500, 600))
+        },
         "model": "HKY+G4",
     }
 
 
-def disliked_constraint(rng, lineages):
+def disliked_constraint(rng, lineages, times):
     """Five pairs are fixed with no regard to the true tree."""
-    data = simulated(rng, lineages + 5, sites=300)["alignment"]
+    data = simulated(rng, lineages + 5, times, sites=300)["alignment"]
     pairs = Tree.from_clades(data.taxa, [0b11 << 2 * k for k in range(5)])
     return {"alignment": data, "constraint": write_newick(pairs, lengths=False), "model": "HKY+G4"}
 
 
-def large_clades(rng, lineages):
+def large_clades(rng, lineages, times):
     """Each lineage is a true clade of up to seven taxa, and the node between them is hard."""
 
     def clade(names):
@@ -80,7 +87,9 @@ def large_clades(rng, lineages):
     newick = write_newick(node)
     for name, text in clades.items():
         newick = newick.replace(f"{name}:", f"{text}:")
-    data = treesweep.simulate(newick, model=f"{DNA}+G4{{0.7}}", sites=400, seed=int(rng.integers(2**31)))
+    data = treesweep.simulate(
+        newick, model=f"{DNA}+G4{{0.7}}", sites=400 * times, seed=int(rng.integers(2**31))
+    )
     return {"alignment": data, "constraint": f"({','.join(clades.values())});", "model": "HKY+G4"}
 
 
@@ -90,10 +99,10 @@ def _real(name):
     return load_alignment(path if path.exists() else PROJECT / "examples" / "primates9.fasta")
 
 
-def subset(rng, taxa, names, most_sites):
+def subset(rng, taxa, times, *, names, most_sites):
     data = _real(names[rng.integers(len(names))])
     rows = np.sort(rng.permutation(len(data.taxa))[:taxa])
-    sites = rng.permutation(data.sites)[: rng.integers(most_sites // 4, most_sites)]
+    sites = rng.permutation(data.sites)[: rng.integers(most_sites // 4, most_sites) * times]
     return {
         "alignment": replace(
             data, taxa=tuple(data.taxa[row] for row in rows), codes=data.codes[rows][:, sites].copy()
@@ -103,33 +112,31 @@ def subset(rng, taxa, names, most_sites):
 
 KINDS = {
     "ordinary": simulated,
-    "near a star": lambda rng, taxa: simulated(rng, taxa, interior=0.004),
-    "long branches": lambda rng, taxa: simulated(rng, taxa, interior=0.02, long_tips=3),
-    "short": lambda rng, taxa: simulated(rng, taxa, sites=80),
-    "half missing": lambda rng, taxa: simulated(rng, taxa, missing=0.5),
+    "near a star": partial(simulated, interior=0.004),
+    "long branches": partial(simulated, interior=0.02, long_tips=3),
+    "short": lambda rng, taxa, times: simulated(rng, taxa, 1, sites=80),
+    "half missing": partial(simulated, missing=0.5),
     "partitioned": partitioned,
-    "protein": lambda rng, taxa: simulated(rng, taxa, sites=150, model="WAG+G4{0.8}"),
+    "protein": partial(simulated, sites=150, model="WAG+G4{0.8}"),
     "disliked constraint": disliked_constraint,
     "large fixed clades": large_clades,
-    "strong rate variation": lambda rng, taxa: simulated(rng, taxa, model=f"{DNA}+G4{{0.1}}"),
-    "identical sequences": lambda rng, taxa: simulated(rng, taxa, twins=2),
-    "under a clock": lambda rng, taxa: simulated(rng, taxa - 1) | {"clock": True},
-    "real DNA": lambda rng, taxa: subset(rng, taxa, [f"DS{k}.fasta" for k in (1, 2, 3, 4)], 2000),
-    "real mitochondria": lambda rng, taxa: subset(
-        rng, taxa, ["primates12.fasta", "vertebrates17.fasta"], 900
-    ),
-    "real birds": lambda rng, taxa: subset(rng, taxa, ["large/birds48.fasta.gz"], 8000),
-    "real proteins": lambda rng, taxa: subset(rng, taxa, ["large/nematode37.fasta.gz"], 300),
+    "strong rate variation": partial(simulated, model=f"{DNA}+G4{{0.1}}"),
+    "identical sequences": partial(simulated, twins=2),
+    "under a clock": lambda rng, taxa, times: simulated(rng, taxa - 1, times) | {"clock": True},
+    "real DNA": partial(subset, names=[f"DS{k}.fasta" for k in (1, 2, 3, 4)], most_sites=2000),
+    "real mitochondria": partial(subset, names=["primates12.fasta", "vertebrates17.fasta"], most_sites=900),
+    "real birds": partial(subset, names=["large/birds48.fasta.gz"], most_sites=8000),
+    "real proteins": partial(subset, names=["large/nematode37.fasta.gz"], most_sites=300),
 }
 
 
 def case(number, sizes):
     """Return the kind and the arguments of this alignment.
 
-    Each round of the kinds has the next of the sizes.
+    Each round of the kinds has the next of the sizes: its lineages, and how many times the usual sites.
     """
     kind = list(KINDS)[number % len(KINDS)]
-    return kind, KINDS[kind](np.random.default_rng(number), sizes[number // len(KINDS) % len(sizes)])
+    return kind, KINDS[kind](np.random.default_rng(number), *sizes[number // len(KINDS) % len(sizes)])
 
 
 def print_table(header, rows):

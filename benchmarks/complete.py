@@ -71,9 +71,10 @@ def check_screen(arguments):
 
 
 CHECKS = {
-    "set": (check_set, (7, 7, 8, 7, 7, 7, 7, 7, 7, 7, 7, 7, 7)),
-    "screen": (check_screen, (7, 8)),
-    "families": (check_families, (8, 8, 9, 8, 8, 8, 8, 8, 9, 8, 8, 8, 10)),
+    "set": (check_set, [(7, 1)] * 2 + [(8, 1)] + [(7, 1)] * 10),
+    "screen": (check_screen, [(7, 1), (8, 1)]),
+    # With the usual sites, half the kinds drop no family at all, and so put nothing to the test.
+    "families": (check_families, [(8, 1)] * 2 + [(8, 6)] * 7 + [(9, 6)] * 3 + [(10, 6)]),
 }
 
 
