@@ -7,6 +7,7 @@ import numpy as np
 
 from phylo_core.arrays import Ints
 from phylo_core.errors import InputError
+from phylo_core.likelihood.layout import no_length
 from phylo_core.scoring import Leads
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from search.findings import Limit, Method
@@ -28,7 +29,6 @@ from search.strategies.shortlist import RIVALS, KeepRule, Margins, Shortlist
 _LABEL = "Fitting the kept trees in full"
 _MOST_REFITS = 4
 _SAME_SCORE = 1e-3
-_NO_LENGTH = 2e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,7 @@ def _neighbours_of_best(shortlist: Shortlist, space: Space) -> Ints:
     """The lead may pass from twin to twin, so the neighbours across the shortest branches go first."""
     while True:
         best = shortlist.fitted.trees.order()[:1]
-        for longest in (_NO_LENGTH, math.inf):
+        for longest in (no_length(shortlist.problem.data.sites), math.inf):
             rows = shortlist.add_neighbours(space, shortlist.fitted.trees.batch[best], longest)
             if shortlist.fitted.trees.order()[0] != best[0]:
                 break

@@ -37,6 +37,11 @@ def shortest_length(sites: float) -> float:
     return min(1e-6, 0.1 / sites) if sites > 1e5 else 1e-6
 
 
+def no_length(sites: float) -> float:
+    """Return the length up to which a fitted branch counts as having none."""
+    return 2 * shortest_length(sites)
+
+
 def length_bounds(module: ModuleType, sites: float) -> Any:
     return module.Bounds(shortest_length(sites), LONGEST, min(1 / sites, 0.01))
 

@@ -60,6 +60,17 @@ class TreeBatch(Table):
         hashes: Ints = self.split_keys(rooted=rooted)[:, (self.parents.shape[1] + 1) // 2 :].sum(axis=1)
         return hashes
 
+    def collapsed_fingerprints(self, no_length: float, *, rooted: bool) -> Ints:
+        """Return a hash of what is left of each topology without its branches of up to this length.
+
+        A tree gets 0 if it has no such branch, and no other tree collapses to it.
+        """
+        interior = slice((self.parents.shape[1] + 1) // 2, None)
+        keys = self.split_keys(rooted=rooted)[:, interior]
+        gone = (self.lengths[:, interior] <= no_length) & (keys != 0)
+        hashes = scramble((keys * ~gone).sum(axis=1))
+        return np.where(np.isin(hashes, hashes[gone.any(axis=1)]), hashes, 0)
+
     def with_lengths_of(self, tree: "TreeBatch", otherwise: Floats | float, *, rooted: bool) -> "TreeBatch":
         """Give each branch its length in the first of these other trees, where that has the same split."""
         keys, own = tree[:1].split_keys(rooted=rooted)[0], self.split_keys(rooted=rooted)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
+from phylo_core.likelihood.layout import no_length
 from phylo_core.stats import long_alignments, normal
 from phylo_core.stats.distributions import normal_point
 from phylo_core.stats.sites import Sites
-from phylo_core.stats.twins import find_twins
+from phylo_core.stats.twins import Collapsed, find_twins
 from phylo_core.trees import splits
+from phylo_core.trees.batch import TreeBatch
 from search.findings import Findings
 from search.inference.answers import Assessment, PartitionSupport, Support
 from search.inference.completeness import candidates_count, is_cut_short, needed_z
@@ -24,7 +26,7 @@ _TOP_TREES = 5
 
 def assess(findings: Findings, sites: Sites, questions: Questions, executor: Executor) -> Assessment:
     kept = findings.kept
-    twin_of = find_twins(kept.pattern_lnl, kept.lnl)
+    twin_of = find_twins(kept.pattern_lnl, kept.lnl, _collapsed(findings, sites))
     leaders, groups = np.unique(twin_of, return_inverse=True)
     tied = twin_of == 0
     delta = np.maximum(kept.lnl[0] - kept.lnl, 0)
@@ -85,6 +87,15 @@ def assess(findings: Findings, sites: Sites, questions: Questions, executor: Exe
         and len(leaders) > 1
         and long_alignments.pays(len(leaders), len(sites.weights)),
     )
+
+
+def _collapsed(findings: Findings, sites: Sites) -> Collapsed | None:
+    if not findings.kept.trees:
+        return None
+    length = no_length(sites.count)
+    shapes = TreeBatch.of(findings.kept.trees).collapsed_fingerprints(length, rooted=findings.rooted)
+    # Were one site's slope by a branch more than the number of sites, that branch would have a length.
+    return Collapsed(shapes, length * sites.count)
 
 
 def _largest_se(findings: Findings, se: Floats, sites: Sites) -> float:

@@ -199,3 +199,12 @@ def test_a_large_tree_is_scored_at_its_own_lengths():
     data = treesweep.simulate(tree, sites=20)
     result = treesweep.evaluate(data, tree, model="JC", fixed_lengths=True, replicates=0)
     assert -20 * 2000 * np.log(4) < result.lnl[0] < -20 * 800
+
+
+@pytest.mark.parametrize(("seed", "twin_of"), [(2, [0, 0, 0]), (4, [0, 1, 2]), (6, [0, 1, 1])])
+def test_twins_are_found_where_the_least_length_moves_a_site_by_more_than_a_thousandth(seed, twin_of):
+    data = treesweep.simulate("(a:0.02,b:0.02,c:0.02,d:0.02);", model="JC", sites=20_000, seed=seed)
+    result = treesweep.search(data, model="JC", replicates=100)
+    stars = [k for k, tree in enumerate(result.trees) if tree.lengths[4] == 1e-6]
+    assert np.abs(result.site_lnl[1] - result.site_lnl[2]).max() > 0.003
+    assert result.assessment.twin_of.tolist() == twin_of == [stars[0] if k in stars else k for k in range(3)]
