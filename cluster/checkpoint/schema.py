@@ -18,7 +18,7 @@ _encode_small = lru_cache(maxsize=1024, typed=True)(wire.encode)
 
 
 def flatten(value: object) -> Message:
-    """Replace each dataclass by the tuple of its fields."""
+    """Replace each dataclass by the tuple of its fields, less any that are marked `compare=False`."""
     kind: type = type(value)
     if (names := _field_names(kind)) is not None:
         return tuple([flatten(getattr(value, name)) for name in names])
@@ -74,7 +74,7 @@ def _field_types(kind: type) -> list[Any]:
 
 @cache
 def _field_names(kind: type) -> tuple[str, ...] | None:
-    return tuple(field.name for field in fields(kind)) if is_dataclass(kind) else None
+    return tuple(field.name for field in fields(kind) if field.compare) if is_dataclass(kind) else None
 
 
 @lru_cache(maxsize=256)

@@ -6,7 +6,7 @@ fixed, and are added in order, so both ways give the same bytes.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from phylo_core.likelihood.any_model import gradient
@@ -46,6 +46,13 @@ class Span:
     model: Model
     tree: TreeBatch
     information: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FinishedFit:
+    fit: ModelFitting
+    found: Estimate = field(compare=False)
+    """The journal knows the item by its `fit` alone."""
 
 
 def run_fits(problem: Problem, label: str, fits: Sequence[ModelFitting], noun: str) -> list[Estimate]:
@@ -90,7 +97,8 @@ def _fit_together(problem: Problem, label: str, fits: dict[int, ModelFitting]) -
                 )
             except StopIteration as done:
                 found[k] = done.value
-    return found
+    finished = tuple(FinishedFit(fit, found[k]) for k, fit in fits.items())
+    return dict(zip(fits, problem.run(label, RecordFits(), finished, noun="fits"), strict=True))
 
 
 def _wanted(ranges: list[list[range]], first: int, request: Request) -> list[list[Span]]:
@@ -124,3 +132,16 @@ class SpanGradients(TupleTask[tuple[Span, ...], Gradient]):
             )
             for span in items
         )
+
+
+@dataclass(frozen=True)
+class RecordFits(TupleTask[tuple[FinishedFit, ...], Estimate]):
+    """Puts the ends of shared fits into the journal, where the first to be saved stands.
+
+    Another version may take other steps, and end a hair away. All later work was done under the saved model.
+    """
+
+    name = "record-fits"
+
+    def run(self, data: WorkerData, items: tuple[FinishedFit, ...]) -> tuple[Estimate, ...]:
+        return tuple(item.found for item in items)

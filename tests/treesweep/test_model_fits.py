@@ -1,5 +1,7 @@
 """Fits that once failed or fell short, with their right values."""
 
+from unittest.mock import Mock
+
 import pytest
 
 import treesweep
@@ -36,3 +38,17 @@ def test_free_rates_are_fitted_where_a_class_loses_its_weight():
 def test_a_poor_start_does_not_end_in_saturation():
     found = treesweep.evaluate(shared("data/saitou4.fasta"), "(a,b,(c,d));", model="GTR+I+G4", replicates=0)
     assert found.findings.kept.lnl[0] > -1193.93
+
+
+def test_a_stopped_search_keeps_its_model_though_the_optimiser_has_changed(tmp_path, monkeypatch):
+    """Its saved work was all done under that model. Three partitions make the fit a shared one."""
+    thirds = {f"p{k}": f"{k}-895\\3" for k in (1, 2, 3)}
+    options = {"partitions": thirds, "model": "HKY+G4", "replicates": 0}
+    whole = treesweep.search(HOMINOIDS, **options)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("treesweep.pipeline.test_and_write", Mock(side_effect=KeyboardInterrupt))
+        treesweep.search(HOMINOIDS, tmp_path / "run", **options)
+    monkeypatch.setattr("phylo_core.likelihood.newton._RIDGE", 1.0)
+    assert treesweep.search(HOMINOIDS, **options).model != whole.model
+    resumed = treesweep.search(HOMINOIDS, tmp_path / "run", **options)
+    assert (resumed.model, resumed.lnl.tolist()) == (whole.model, whole.lnl.tolist())
