@@ -148,6 +148,7 @@ class _JointFit:
         all_free = all(models[k].partition_rate.free for k in np.flatnonzero(telling))
         self._rated = np.flatnonzero(telling & all_free)
         self._rates = np.array([self._places[k].stop - 1 for k in self._rated], int)
+        self._rates_move_together = options.fixed_lengths and len(self._rates) > 0
 
     def climb(self) -> Fit:
         """It ends only when fresh information, too, finds nothing to gain."""
@@ -162,7 +163,8 @@ class _JointFit:
             step, gain = newton_step(informations, self._places, slope, *self._step_limits(at.variables))
             # A long step outdates the curvature. Near the top, BFGS learns what the first estimate misses.
             refresh = gain > len(start) / 10 or self._far_too_short(at)
-            step = self._only_where_it_gains(step, slope, gain)
+            if not refresh and not self._rates_move_together:
+                step = self._only_where_it_gains(step, slope, gain)
             moved = (
                 (yield from self._search_line(at, step, slope, refresh)) if gain > tolerance / 10 else None
             )
@@ -211,7 +213,7 @@ class _JointFit:
     def _evaluate(
         self, variables: Floats, *, information: bool, known: _Point | None = None
     ) -> Generator[Request, Sequence[Gradient], _Point]:
-        if self._options.fixed_lengths and len(self._rates):
+        if self._rates_move_together:
             variables = variables.copy()
             variables[self._rates] -= np.log(self._site_shares @ np.exp(variables[self._rates]))
         shared, same = variables[: self._shared], dict[int, tuple[Model, Gradient]]()
@@ -254,7 +256,7 @@ class _JointFit:
 
     def _constrained(self, at: _Point, multiplier_of: _Point) -> list[Floats]:
         """Return the slopes, less the Lagrange term that holds the mean rate at 1 under fixed lengths."""
-        if not (self._options.fixed_lengths and len(self._rates)):
+        if not self._rates_move_together:
             return at.slopes
         multiplier = sum(multiplier_of.slopes[k][-1] for k in self._rated)
         slopes, pulls = list(at.slopes), multiplier * self._site_shares * np.exp(at.variables[self._rates])

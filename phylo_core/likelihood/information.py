@@ -28,7 +28,7 @@ def information_of(own: Gradient, jacobian: Floats, lengths: TreeLengths) -> Flo
         matrix = own.products * np.outer(scales, scales)
         # Only the lengths' correlations with each other are shrunk: the model's ridges are real.
         matrix[np.diag_indices(branches)] /= _SHRINKAGE
-        matrix = _faded(matrix, lengths.nodes_between)
+        matrix = _faded(matrix, lengths.nodes_between) if shared else matrix
         rows = np.vstack([jacobian @ matrix[:branches], matrix[branches:]])
         information = np.hstack([rows[:, :branches] @ jacobian.T, rows[:, branches:]])
     else:

@@ -90,7 +90,7 @@ class _Quadratic:
                 if (trial_gain := self.gain(trial)) > gain:
                     break
             step, gain = trial, trial_gain
-            free = free & ~(outside & (np.minimum(step - low, high - step) < 1e-12))
+            free = free & ~(outside & (np.where(way > 0, high - step, step - low) < 1e-12))
         return step, gain
 
     def _top(self, free: Bools, step: Floats) -> Floats:

@@ -8,6 +8,7 @@ from phylo_core.formats.newick import write_newick
 from phylo_core.likelihood.any_model import gradient
 from phylo_core.likelihood.estimation import FitOptions, estimate, fit_steps
 from phylo_core.likelihood.likelihood import Likelihood
+from phylo_core.likelihood.newton import newton_step
 from phylo_core.models import format_models, parse_model, parse_models
 from phylo_core.models.parameters import free_parameters
 from phylo_core.trees.batch import TreeBatch
@@ -96,3 +97,10 @@ def test_many_branches_of_no_length_do_not_slow_a_fit_to_one_variable_a_step(mon
     assert Likelihood(data.with_models(top.models)).fit(top.tree).scores[0] < top.lnl + 1e-4
     monkeypatch.setattr("phylo_core.likelihood.estimation._MAX_STEPS", 40)
     assert estimate(data, start).lnl == pytest.approx(top.lnl, abs=0.01)
+
+
+def test_a_variable_at_one_side_of_the_box_may_cross_to_the_other():
+    information = np.array([[1, 0.999, 0], [0.999, 1, 0], [0, 0, 1]])
+    slope, high = np.array([0.2, 0.1, 2]), np.array([1, 1, 0.1])
+    step, _ = newton_step([information], [slice(3, 3)], slope, np.zeros(3), high)
+    assert step == pytest.approx([0.2, 0, 0.1])

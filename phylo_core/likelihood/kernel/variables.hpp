@@ -26,7 +26,8 @@ class RootScale {
   double to_length(double x) const {
     return x <= least_ * (1 + 1e-12) ? bounds_.shortest : std::min(x * x - bounds_.offset, bounds_.longest);
   }
-  // A count of substitutions has this slope when its best length is 1 + `shortness` times the present one.
+  // A count of substitutions has this slope when its best length is at least 1 + `shortness` times the
+  // present one.
   double shortness(double slope) const { return std::max(slope * bounds_.offset, 0.0); }
   // How far one step may go.
   double low(double x) const { return snapped(std::max(least_ - x, -std::max(0.5 * x, 0.15))); }
