@@ -130,13 +130,13 @@ KINDS = {
 }
 
 
-def case(number, sizes):
-    """Return the kind and the arguments of this alignment.
+def rounds(count, lineages, times=1, kinds=tuple(KINDS)):
+    """Return `count` alignments of each kind in turn, as arguments of `case`."""
+    return [(kind, lineages, times) for kind in kinds] * count
 
-    Each round of the kinds has the next of the sizes: its lineages, and how many times the usual sites.
-    """
-    kind = list(KINDS)[number % len(KINDS)]
-    return kind, KINDS[kind](np.random.default_rng(number), *sizes[number // len(KINDS) % len(sizes)])
+
+def case(seed, kind, lineages, times=1):
+    return KINDS[kind](np.random.default_rng(seed), lineages, times)
 
 
 def print_table(header, rows):

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 import treesweep
-from benchmarks.alignments import case, print_table
+from benchmarks.alignments import KINDS, case, print_table, rounds
 from benchmarks.peers import data, require
 
 REPLICATES = 2000
@@ -70,13 +70,22 @@ def check_screen(arguments):
     )
 
 
+SLOW = ("near a star", "long branches", "short", "disliked constraint", "large fixed clades", "real birds")
+"""These leave thousands of trees in play with 8 lineages, and take minutes each."""
+QUICK = [kind for kind in KINDS if kind not in SLOW]
 CHECKS = {
-    "set": (check_set, [(7, 1)] * 2 + [(8, 1)] + [(7, 1)] * 10),
-    "screen": (check_screen, [(7, 1), (8, 1)]),
-    # With the usual sites, half the kinds drop no family at all, and so put nothing to the test.
-    "families": (check_families, [(8, 1)] * 2 + [(8, 6)] * 7 + [(9, 6)] * 3 + [(10, 6)]),
+    "set": (check_set, rounds(2, 7) + rounds(1, 8) + rounds(10, 7)),
+    "screen": (check_screen, (rounds(1, 7) + rounds(1, 8)) * 6 + rounds(1, 7)),
+    # With the usual sites, half the kinds drop no family at all, so most rounds have six times as many.
+    "families": (
+        check_families,
+        rounds(1, 8)
+        + rounds(3, 8, 6)
+        + rounds(12, 8, 6, QUICK)
+        + rounds(2, 9, 6, QUICK)
+        + rounds(1, 10, 6, ("ordinary", "half missing", "real DNA", "real mitochondria")),
+    ),
 }
-
 
 WHOLE = {"brca10": None, "primates12": "primates12.constraint.nwk"}
 
@@ -96,10 +105,11 @@ def main():
     options = parser.parse_args()
     if options.whole:
         require()
-        options.count = len(WHOLE) - options.first
-    (check, sizes), outcomes = CHECKS[options.check], defaultdict(list)
-    for number in range(options.first, options.first + options.count):
-        kind, arguments = whole_alignment(number) if options.whole else case(number, sizes)
+    (check, cases), outcomes = CHECKS[options.check], defaultdict(list)
+    for number in range(len(WHOLE if options.whole else cases))[options.first :][: options.count]:
+        kind, arguments = (
+            whole_alignment(number) if options.whole else (cases[number][0], case(number, *cases[number]))
+        )
         outcomes[kind].append(outcome := check(arguments | {"workers": options.workers}))
         print(number, kind, outcome, "FAILED" if outcome.failed else "", file=sys.stderr, flush=True)
     outcomes["all"] = [outcome for own in outcomes.values() for outcome in own]
