@@ -1,6 +1,6 @@
 """Holds each short cut to the complete answer, on alignments of every hard kind.
 
-    python -m benchmarks.complete set|screen|families [--count 208] [--first 0] [--whole]
+    python -m benchmarks.complete set|screen|families [--count N] [--first 0] [--whole]
 
 set       The default against --keep all, on 7 or 8 lineages.
 screen    The 100 best scores against those of --no-screen.
@@ -98,7 +98,7 @@ def whole_alignment(number):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("check", choices=CHECKS)
-    parser.add_argument("--count", type=int, default=208)
+    parser.add_argument("--count", type=int, help="stop after this many alignments")
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--whole", action="store_true", help="use brca10 and primates12 instead")
@@ -107,9 +107,11 @@ def main():
         require()
     (check, cases), outcomes = CHECKS[options.check], defaultdict(list)
     for number in range(len(WHOLE if options.whole else cases))[options.first :][: options.count]:
-        kind, arguments = (
-            whole_alignment(number) if options.whole else (cases[number][0], case(number, *cases[number]))
-        )
+        if options.whole:
+            kind, arguments = whole_alignment(number)
+        else:
+            kind, lineages, times = cases[number]
+            arguments = case(number, kind, lineages, times)
         outcomes[kind].append(outcome := check(arguments | {"workers": options.workers}))
         print(number, kind, outcome, "FAILED" if outcome.failed else "", file=sys.stderr, flush=True)
     outcomes["all"] = [outcome for own in outcomes.values() for outcome in own]
