@@ -1,7 +1,10 @@
 // The pass over all patterns that gives the likelihood and its derivatives.
 #pragma once
 
+#include <variant>
+
 #include "passes.hpp"
+#include "repeat_pruning.hpp"
 #include "sweep.hpp"
 
 namespace KERNEL {
@@ -13,6 +16,8 @@ class Pruning {
   using S = Simd<T>;
   using Native = typename S::V;
   static constexpr int kBlocks = Sweep<Matrix>::kBlocks;
+  // With four states, looking a row up would cost as much as computing it.
+  static constexpr bool kUsesRepeats = Matrix::kTaxonTables && Matrix::kStates != 4;
 
  public:
   void add(const std::vector<Part<Matrix>>& parts, Plan& plan, const double* lengths, Order order,
@@ -32,6 +37,8 @@ class Pruning {
       const Partition& own = *part.partition;
       const SiteValues from_first{sites.single ? sites.single + own.offset : nullptr,
                                   sites.precise ? sites.precise + own.offset : nullptr};
+      if constexpr (kUsesRepeats)
+        if (by_repeats_.add(part, plan, lengths, order, out, from_first)) continue;
       const T* weights = own.characters->template weights_as<T>() + own.first;
       out.lnl += sweep(part, order, own.first, own.count, weights, from_first, curved);
       if (own.characters->hidden) out.lnl += condition_on_variation(part, order, from_first);
@@ -164,6 +171,7 @@ class Pruning {
   }
 
   Sweep<Matrix> sweep_;
+  std::conditional_t<kUsesRepeats, RepeatPruning<Matrix>, std::monostate> by_repeats_;
   Plan* plan_ = nullptr;
   const double* lengths_ = nullptr;
   Derivatives* out_ = nullptr;

@@ -149,6 +149,8 @@ class SharedMatrix {
   // out = Q in.
   HOT void generator(size_t, const V* in, V* out) const { multiply<false>(q_.data(), in, out); }
   HOT T root(size_t, int state) const { return root_[state]; }
+  const T* q() const { return q_.data(); }
+  const T* frequencies() const { return root_.data(); }
 
   // `row` is order x classes + class.
   HOT void look_up(const T* table, int row, const Codes& codes, V* out) const {
