@@ -143,8 +143,9 @@ class _JointFit:
         self._places = [slice(*pair) for pair in pairwise(edges)]
         sites = np.array([patterns.sites for patterns in data.patterns])[telling]
         self._site_shares = sites / sites.sum()
-        # If every partition's rate is free, only their products with the lengths are determined. The rates
-        # are then made to average 1 over the sites. A rate is the last of its partition's coordinates.
+        # If every partition's rate is free, only their products with the lengths are determined. All move,
+        # since one that was held would make the others creep towards it, and at the end they are made to
+        # average 1 over the sites. A rate is the last of its partition's coordinates.
         all_free = all(models[k].partition_rate.free for k in np.flatnonzero(telling))
         self._rated = np.flatnonzero(telling & all_free)
         self._rates = np.array([self._places[k].stop - 1 for k in self._rated], int)
@@ -244,9 +245,6 @@ class _JointFit:
         low = np.clip(np.concatenate([c.low for c in self._coordinates]) - own, -_LONGEST_STEP, 0)
         high = np.clip(np.concatenate([c.high for c in self._coordinates]) - own, 0, _LONGEST_STEP)
         low[low > -1e-12], high[high < 1e-12] = 0, 0
-        if len(self._rates) and self._shared:  # one rate is held, as the unit of the lengths
-            unit = self._rates[self._site_shares.argmax()] - self._shared
-            low[unit] = high[unit] = 0
         return np.concatenate([shared[0], low]), np.concatenate([shared[1], high])
 
     def _slope(self, at: _Point) -> Floats:

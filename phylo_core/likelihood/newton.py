@@ -7,10 +7,11 @@ more steps than one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from phylo_core.arrays import Bools, Floats
+from phylo_core.arrays import Bools, Floats, Ints
 
 _RIDGE = 0.1
 _MOST_SOLUTIONS = 30
@@ -24,17 +25,19 @@ def newton_step(
 
     Term k has the information matrix `informations[k]`, over the shared variables and then `places[k]`.
     """
-    shared, diagonal = places[0].start, np.zeros(len(slope))
-    for information, own in zip(informations, places, strict=True):
-        diagonal[:shared] += information.diagonal()[:shared]
-        diagonal[own] = information.diagonal()[shared:]
+    shared = places[0].start
+    among_shared = sum((own[:shared, :shared] for own in informations), np.zeros((shared, shared)))
+    groups = _grouped(informations, places)
+    diagonal, ridge = np.zeros((2, len(slope)))
+    diagonal[:shared] = among_shared.diagonal()
     free = np.where(slope > 0, high > 0, low < 0)
-    # Coordinates can be all but confounded. A ridge in proportion to the slope keeps their step short, and
-    # vanishes at the top (Li, Fukushima, Qi & Yamashita 2004).
-    ridge = 1e-9 * diagonal + 1e-12
-    for own in places:
-        ridge[own] += _RIDGE * np.abs(slope[own][free[own]]).max(initial=0)
-    step, gain = _Quadratic(informations, places, slope, ridge).best_in_box(free, low, high)
+    for own in groups:
+        diagonal[own.columns] = own.blocks.diagonal(axis1=1, axis2=2)
+        # Coordinates can be all but confounded. A ridge in proportion to the slope keeps their step short,
+        # and vanishes at the top (Li, Fukushima, Qi & Yamashita 2004).
+        ridge[own.columns] = _RIDGE * np.abs(slope * free)[own.columns].max(axis=1, keepdims=True)
+    ridge += 1e-9 * diagonal + 1e-12
+    step, gain = _Quadratic(among_shared, groups, slope, ridge).best_in_box(free, low, high)
     alone = np.clip(slope / (diagonal + ridge), low, high)
     gains = alone * (slope - alone * diagonal / 2)
     if gain >= gains.max(initial=0):
@@ -61,17 +64,45 @@ def term_part(values: Floats, shared: int, own: slice) -> Floats:
     return np.concatenate([values[:shared], values[own]])
 
 
+class _Terms(NamedTuple):
+    """Terms that own equally many variables, stacked so that NumPy takes them all at once."""
+
+    columns: Ints
+    """[term, own]: their variables."""
+    across: Floats
+    """[term, own, shared]"""
+    blocks: Floats
+    """[term, own, own]"""
+
+
+def _grouped(informations: Sequence[Floats], places: Sequence[slice]) -> list[_Terms]:
+    shared, starts = places[0].start, np.array([own.start for own in places])
+    sizes, groups = np.array([own.stop for own in places]) - starts, []
+    for size in sorted(set(sizes.tolist()) - {0}):
+        terms = np.flatnonzero(sizes == size)
+        rows = np.array([informations[k][shared:] for k in terms.tolist()])
+        groups.append(_Terms(starts[terms, None] + np.arange(size), rows[..., :shared], rows[..., shared:]))
+    return groups
+
+
 @dataclass(frozen=True, eq=False)
 class _Quadratic:
-    informations: Sequence[Floats]
-    places: Sequence[slice]
+    among_shared: Floats
+    groups: Sequence[_Terms]
     slope: Floats
     ridge: Floats
 
     def gain(self, step: Floats) -> float:
-        parts = (term_part(step, self.places[0].start, own) for own in self.places)
-        curvature = sum(part @ own @ part for part, own in zip(parts, self.informations, strict=True))
-        return float(self.slope @ step - curvature / 2)
+        return float(step @ (self.slope - self._fall(step) / 2))
+
+    def _fall(self, step: Floats) -> Floats:
+        """Return by how much the step makes the slope fall."""
+        shared, fall = len(self.among_shared), np.zeros(len(step))
+        fall[:shared] = self.among_shared @ step[:shared]
+        for columns, across, blocks in self.groups:
+            fall[:shared] += np.einsum("to,tos->s", step[columns], across)
+            fall[columns] = across @ step[:shared] + np.einsum("top,tp->to", blocks, step[columns])
+        return fall
 
     def best_in_box(self, free: Bools, low: Floats, high: Floats) -> tuple[Floats, float]:
         """Head for the top as far as that gains, hold the variables that meet a side, and head on.
@@ -95,19 +126,18 @@ class _Quadratic:
 
     def _top(self, free: Bools, step: Floats) -> Floats:
         """Fill in the free variables' steps, by eliminating each term's own variables first."""
-        informations, places, slope, ridge = self.informations, self.places, self.slope, self.ridge
-        shared = places[0].start
-        matrix, right, eliminated = np.diag(ridge[:shared]), slope[:shared].copy(), []
-        for information, own in zip(informations, places, strict=True):
-            rows, pushed = shared + np.flatnonzero(free[own]), information @ term_part(step, shared, own)
-            columns = rows + (own.start - shared)
-            block, across = information[rows][:, rows] + np.diag(ridge[columns]), information[rows, :shared]
-            solution = np.linalg.solve(block, np.column_stack([across, slope[columns] - pushed[rows]]))
-            matrix += information[:shared, :shared] - across.T @ solution[:, :-1]
-            right -= pushed[:shared] + across.T @ solution[:, -1]
-            eliminated.append((columns, solution))
-        moving, step, moves = np.flatnonzero(free[:shared]), step.copy(), np.zeros(shared)
-        moves[moving] = step[moving] = np.linalg.solve(matrix[moving][:, moving], right[moving])
-        for columns, solution in eliminated:
-            step[columns] = solution[:, -1] - solution[:, :-1] @ moves
-        return step
+        shared, left = len(self.among_shared), self.slope - self._fall(step)
+        matrix, right, solutions = self.among_shared + np.diag(self.ridge[:shared]), left[:shared], []
+        for columns, across, blocks in self.groups:
+            # A variable that is held gets the equation 1 x = 0.
+            own, eye = free[columns][..., None], np.eye(columns.shape[1])
+            system = blocks * (own & own.mT) + eye * np.where(own, self.ridge[columns][..., None], 1)
+            solution = np.linalg.solve(system, np.dstack([across, left[columns]]) * own)
+            eliminated = np.tensordot(across, solution, ([0, 1], [0, 1]))
+            matrix, right = matrix - eliminated[:, :-1], right - eliminated[:, -1]
+            solutions.append(solution)
+        moving, moves = np.flatnonzero(free[:shared]), np.zeros(len(step))
+        moves[moving] = np.linalg.solve(matrix[moving][:, moving], right[moving])
+        for terms, solution in zip(self.groups, solutions, strict=True):
+            moves[terms.columns] = solution[..., -1] - solution[..., :-1] @ moves[:shared]
+        return step + moves

@@ -51,12 +51,14 @@ class Chain:
             blocks = np.block([[rates, times[:, None, None] * by_transition], [np.zeros_like(rates), rates]])
             return np.asarray(expm(blocks)[:, : len(self.q), len(self.q) :].sum(axis=0))
         roots, values = np.sqrt(self.root)[:, None], np.append(self.exponents, 0)
-        left, right, t = self.eigenvectors / roots, self.eigenvectors * roots, times[:, None, None]
+        left, right = self.eigenvectors / roots, self.eigenvectors * roots
         gaps = np.maximum(np.abs(values - values[:, None]), 1e-30)
-        divided_differences = np.exp(np.maximum(values, values[:, None]) * t) * -np.expm1(-gaps * t) / gaps
-        return np.asarray(
-            right @ ((left.T @ by_transition @ right) * divided_differences).sum(axis=0) @ left.T
-        )
+        # With the times on the last axis, NumPy's inner loops are long ones.
+        decays, by_p = np.exp(values[:, None] * times), by_transition.transpose(1, 2, 0)
+        rotated = right.T @ (left.T @ by_p.reshape(len(left), -1)).reshape(by_p.shape)
+        differences = np.maximum(decays, decays[:, None]) * np.expm1(-gaps[..., None] * times)
+        summed = (rotated * differences).sum(axis=2)
+        return np.asarray(right @ (summed / -gaps) @ left.T)
 
 
 def scaled_generators(rates: Floats, frequencies: Floats | None) -> tuple[Floats, Floats]:

@@ -44,11 +44,11 @@ def _rn8_start(frequencies: Floats) -> Floats:
 def by_code(code: str, name: str = "", frequencies: FrequencySource = "counted") -> Family:
     """Return the DNA family in which those of AC, AG, AT, CG, CT and GT with one digit share a rate."""
     free = [digit for digit in dict.fromkeys(code) if digit != code[5]]
-    places = [[*free, code[5]].index(digit) for digit in code]
+    places = np.array([[*free, code[5]].index(digit) for digit in code])
     start = np.array([4.0 if digit in code[1] + code[4] else 1.0 for digit in free])
 
     def rates(values: Floats, frequencies: Floats) -> Floats:
-        return from_triangle(_and_one(values)[..., places], frequencies)
+        return from_triangle(_and_one(values).take(places, axis=-1), frequencies)
 
     return Family(
         name or code, "dna", rates, len(free), lambda _: start, frequencies, relative=len(free) == 5

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from phylo_core.arrays import Bools, Floats
+from phylo_core.arrays import Floats, Ints
 from phylo_core.data.alphabet import Datatype
 from phylo_core.models import chains
 from phylo_core.models.chains import Chain
@@ -69,12 +69,13 @@ class Family:
 
 def from_triangle(upper: Floats, frequencies: Floats) -> Floats:
     """Return the rates of a reversible chain, given the upper triangle of its exchangeabilities."""
-    states = frequencies.shape[-1]
-    exchange = np.zeros((*frequencies.shape, states))
-    exchange[..., _above_diagonal(states)] = upper
-    return np.asarray((exchange + exchange.swapaxes(-1, -2)) * frequencies[..., None, :])
+    places, off_diagonal = _triangle_places(frequencies.shape[-1])
+    # A single value stands for all.
+    return np.asarray(upper.take(places, axis=-1, mode="clip") * (off_diagonal * frequencies[..., None, :]))
 
 
 @cache
-def _above_diagonal(states: int) -> Bools:
-    return ~np.tri(states, dtype=bool)
+def _triangle_places(states: int) -> tuple[Ints, Floats]:
+    places = np.zeros((states, states), int)
+    places[np.triu_indices(states, 1)] = np.arange(states * (states - 1) // 2)
+    return places + places.T, 1 - np.eye(states)

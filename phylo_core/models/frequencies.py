@@ -23,7 +23,10 @@ def counted_frequencies(patterns: Patterns, least: float = LEAST_FREQUENCY) -> F
     telling, equal = np.where(allows.all(axis=1), 0, counts), np.full(allows.shape[1], 1 / allows.shape[1])
     frequencies = equal
     for _ in range(20 if telling.any() else 0):
+        before = frequencies
         frequencies = floored(frequencies * (telling / (allows @ frequencies) @ allows), least)
+        if (frequencies == before).all():
+            break
     left = min((1 - telling.sum() / max(np.sum(counts), 1)) ** _ROUNDS, _MOST_LEFT)
     return np.asarray((1 - left) * frequencies + left * equal) if left > 1e-9 else frequencies
 

@@ -1,7 +1,10 @@
 import csv
+from itertools import pairwise
 
 import numpy as np
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 from phylo_core.data.patterns import compress
 from phylo_core.formats.newick import write_newick
@@ -64,6 +67,24 @@ def test_partition_rates_average_one_and_the_written_model_repeats_the_score():
     assert found.lnl > fit(read_dataset(apes, "HKY+G4"), newick).lnl + 1
     written = data.with_models(parse_models(format_models(found.models), data.patterns))
     assert Likelihood(written).lnl(found.tree)[0] == pytest.approx(found.lnl, abs=1e-5)
+
+
+@given(st.integers(0, 2**32), st.integers(0, 4), st.lists(st.integers(0, 3), min_size=1, max_size=6))
+def test_a_step_of_many_terms_is_that_of_their_sum(seed, shared, sizes):
+    """The variables that are held have no room, and the slope is too small for a ridge to matter."""
+    rng, edges = np.random.default_rng(seed), np.cumsum([shared, *sizes]).tolist()
+    places, count = [slice(*pair) for pair in pairwise(edges)], edges[-1]
+    roots = [rng.normal(size=(shared + size, 20)) for size in sizes]
+    informations, whole = [own @ own.T for own in roots], np.zeros((count, count))
+    for information, own in zip(informations, places, strict=True):
+        variables = np.r_[:shared, own]
+        whole[np.ix_(variables, variables)] += information
+    slope, free, expected = 1e-6 * rng.normal(size=count), rng.random(count) < 0.8, np.zeros(count)
+    expected[free] = np.linalg.solve(whole[free][:, free], slope[free])
+    assume(count)
+    step, gain = newton_step(informations, places, slope, -1.0 * free, 1.0 * free)
+    assert step == pytest.approx(expected, rel=1e-4, abs=1e-12)
+    assert gain == pytest.approx(slope @ expected / 2, rel=1e-4, abs=1e-20)
 
 
 def test_partitions_that_rest_in_the_last_steps_still_reach_their_maximum():

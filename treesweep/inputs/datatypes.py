@@ -124,7 +124,7 @@ def _with_spare_sites(
     in_given_order: bool,
 ) -> tuple[list[Charset], list[str]]:
     """Sites in no partition are left out. If none of them has data, they keep their numbers in the first."""
-    spare = np.setdiff1d(np.arange(sites), np.concatenate([own.sites for own in charsets]))
+    spare = np.flatnonzero(np.bincount(np.concatenate([own.sites for own in charsets]), minlength=sites) == 0)
     first = 0 if in_given_order else int(np.argmin([own.sites[0] for own in charsets]))
     if not len(spare):
         return charsets, []
