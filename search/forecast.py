@@ -27,7 +27,7 @@ from search.stages import StageName
 from search.strategies.families import default_width
 from search.strategies.freezing import frozen
 from search.strategies.settings import Settings
-from search.tasks import InlineExecutor
+from search.tasks import Executor, InlineExecutor
 
 _LABEL = "Surveying the disputed node"
 _DNA_SECONDS = 3.5e-9
@@ -57,12 +57,13 @@ def tip_seconds(data: Dataset) -> float:
     return _DNA_SECONDS * total
 
 
-def survey(problem: Problem, space: Space, z: float) -> Survey:
+def survey(problem: Problem, space: Space, z: float, executor: Executor | None = None) -> Survey:
     """Climb a little from a quick tree, and see how clearly the data hold each branch that may change."""
     data = problem.data.thinned(math.ceil(tip_seconds(problem.data) * space.taxa / _SURVEY_PASSES))
     data = data.with_models([replace(model.for_kernel(), own_lengths=False) for model in data.models])
     quick = quick_tree(problem, space.may_join)
-    own = Problem.of(data, InlineExecutor(), rooted=problem.rooted, clock=problem.clock).starting_from(quick)
+    own = Problem.of(data, executor or InlineExecutor(), rooted=problem.rooted, clock=problem.clock)
+    own = own.starting_from(quick)
     fitted = fit_trees(own, _LABEL, quick, replace(LOOSE, gain=1.0, passes=12))
     if not fitted.best():
         return Survey()
@@ -76,7 +77,7 @@ def survey(problem: Problem, space: Space, z: float) -> Survey:
     for rounds_left in reversed(range(_SURVEY_ROUNDS + len(space.steps) // 3)):
         moved, _, nodes = interchanges(best.batch)
         inside = space.contains(moved)
-        rivals = fit_against(own, _LABEL, moved[inside], LOOSE, Cutoff(-np.inf, best.batch, z))
+        rivals = fit_against(own, _LABEL, moved[inside], LOOSE, Cutoff(best.scores[0], best.batch, z))
         if not (rounds_left and (rivals.trees.scores > best.scores[0] + 0.5).any()):
             break
         best = rivals.trees.best()

@@ -29,7 +29,7 @@ from search.stages import StagedExecutor, StageName
 from search.strategies.evaluation import given_trees
 from search.strategies.exhaustive import MOST_TOPOLOGIES
 from search.strategies.shortlist import KeepRule
-from search.tasks import RefusedError, RunError, Stopped
+from search.tasks import Executor, RefusedError, RunError, Stopped
 from treesweep.inputs.dataset import LoadedData
 from treesweep.modelling import Settled
 from treesweep.options.commands import EvaluateOptions, SearchOptions
@@ -56,7 +56,7 @@ def run_search(options: SearchOptions) -> Result | DryRun:
         if stored := stored_result(run, plan.questions, plan.modelling.loaded):
             return stored
         with _keeping_partial_results(run, plan):
-            stages = _stages(run, plan, _forecast(plan, surveyed=False))
+            stages = _stages(run, plan, _forecast(plan, run.executor))
             if plan.method in ("stepwise", "star") and options.ray not in (None, "local"):
                 run.note(_FEW_WORKERS.format(plan.method))
             find_guide = partial(guide_in_space, space=plan.space, seed=plan.settings.seed)
@@ -178,19 +178,20 @@ def _write(run: Run, result: Result) -> Result:
     return result
 
 
-def _forecast(plan: SearchPlan, *, surveyed: bool) -> dict[StageName, float]:
-    """The survey takes some seconds, so a short run does without it."""
+def _forecast(plan: SearchPlan, workers: Executor | None) -> dict[StageName, float]:
+    """The survey takes some seconds, so a short run does without it. A dry run has no workers."""
     problem, space, settings = plan.modelling.as_searched(), plan.space, plan.settings
     seconds = search_seconds(plan.method, problem, space, settings, plan.questions, Survey())
-    if not surveyed and sum(seconds.values()) < _SHORT_SECONDS:
+    if workers and sum(seconds.values()) < _SHORT_SECONDS:
         return seconds
-    seen = survey(problem, space, settings.z or 0) if plan.method in ("exhaustive", "families") else Survey()
+    covers_space = plan.method in ("exhaustive", "families")
+    seen = survey(problem, space, settings.z or 0, workers) if covers_space else Survey()
     return search_seconds(plan.method, problem, space, settings, plan.questions, seen)
 
 
 def _dry_run(plan: SearchPlan, workers: int) -> DryRun:
     with single_threaded_blas():
-        stages = _forecast(plan, surveyed=True)
+        stages = _forecast(plan, None)
     estimate = sum(stages.values()) + (mixture_seconds(plan.problem) if plan.modelling.pmsf else 0)
     listable = plan.space.size <= MOST_TOPOLOGIES or plan.method == "families"
     return DryRun(plan.method, plan.space.size, estimate if listable else None, workers, estimate)
