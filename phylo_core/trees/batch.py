@@ -40,8 +40,9 @@ class TreeBatch(Table):
         sums[:, : len(tip_values)] = tip_values
         above = np.full(sums.shape, width)
         above[:, :-1] = np.where(self.parents < 0, width, self.parents)
-        flat, jump = sums.ravel(), (above + np.arange(count)[:, None] * (width + 1)).ravel()
-        while (jump % (width + 1) != width).any():  # each round doubles the distance that is covered
+        starts = np.arange(count)[:, None] * (width + 1)
+        flat, jump, ends = sums.ravel(), (above + starts).ravel(), np.repeat(starts + width, width + 1)
+        while (jump != ends).any():  # each round doubles the distance that is covered
             np.add.at(flat, jump, flat.copy())
             jump = jump[jump]
         return sums[:, :-1]
@@ -58,6 +59,12 @@ class TreeBatch(Table):
     def fingerprints(self, *, rooted: bool) -> Ints:
         """Return a 64-bit hash of each topology, whatever the numbering of its nodes."""
         hashes: Ints = self.split_keys(rooted=rooted)[:, (self.parents.shape[1] + 1) // 2 :].sum(axis=1)
+        return hashes
+
+    def content_hashes(self) -> Ints:
+        """Return a 64-bit hash of each tree as it is written, with its lengths and its nodes' numbers."""
+        nodes = np.arange(self.parents.shape[1])
+        hashes: Ints = scramble(self.lengths.view(np.int64) + self.parents * len(nodes) + nodes).sum(axis=1)
         return hashes
 
     def collapsed_fingerprints(self, no_length: float, *, rooted: bool) -> Ints:

@@ -55,11 +55,13 @@ class Tree:
                     child = children[node][place] = only
                 above[child] = node
                 order.append(child)
-        first_tip, size = list(range(len(above))), [1] * len(above)
-        for node in reversed(order):
-            if children[node]:
-                first_tip[node] = min(first_tip[child] for child in children[node])
-                size[node] = sum(size[child] for child in children[node])
+        first_tip = [*range(len(taxa)), *[len(taxa)] * (len(above) - len(taxa))]
+        size = [1] * len(taxa) + [0] * (len(above) - len(taxa))
+        for node in order[:0:-1]:
+            parent = above[node]
+            size[parent] += size[node]
+            if first_tip[node] < first_tip[parent]:
+                first_tip[parent] = first_tip[node]
         interior = sorted((node for node in order if children[node]), key=lambda v: (size[v], first_tip[v]))
         nodes = [*range(len(taxa)), *interior]
         number = {node: place for place, node in enumerate(nodes)}

@@ -20,7 +20,7 @@ from search.workers import Criterion, WorkerData
 NEAR, FAR = 12, 64
 """How many of the nearest branches a pruned subtree tries: at first, and once that finds nothing."""
 _ONE_STEP = Tolerance(0.3, 1)
-_CUTS_PER_ITEM = 8
+_CUTS_PER_ITEM, _CUTS_AT_ONCE = 8, 128
 _TBR_BEHIND = 20.0
 _TBR_REGRAFTS = 3
 
@@ -85,18 +85,25 @@ class Rearrange(Task[WorkerData, Cuts, Rearranged]):
     def run(self, data: WorkerData, items: Cuts) -> Rearranged:
         scorer, none = data.scorer(self.criterion), np.arange(0)
         nothing = Rearranged(KeyedTrees.of(items.trees[:0], none), Gains(none, none, np.empty(0)), 0)
-        return self.merge(
-            [nothing, *(self._rearrange(scorer, items[[row]]) or nothing for row in range(len(items)))]
-        )
+        parts = [nothing]
+        for source in np.unique(items.sources).tolist():
+            own = items[items.sources == source]
+            cuts = own.cuts[own.cuts >= 0].tolist()
+            for first in range(0, len(cuts), _CUTS_AT_ONCE):
+                found = self._rearrange(scorer, own.trees[:1], source, cuts[first : first + _CUTS_AT_ONCE])
+                parts.append(found or nothing)
+        return self.merge(parts)
 
     def merge(self, results: Sequence[Rearranged]) -> Rearranged:
         best = merge_top([result.best for result in results], self.count)
         return Rearranged(best, Gains.join([own.gains for own in results]), sum(own.moves for own in results))
 
-    def _rearrange(self, scorer: Scorer, item: Cuts) -> Rearranged | None:
-        space, cuts, score = self.space, item.cuts[item.cuts >= 0].tolist(), float(item.trees.scores[0])
+    def _rearrange(
+        self, scorer: Scorer, tree: ScoredTrees, source: int, cuts: list[int]
+    ) -> Rearranged | None:
+        space, score = self.space, float(tree.scores[0])
         pruned, made = prune_where_possible(
-            item.trees.batch[[0] * len(cuts)], cuts, self.reach, rooted=space.rooted
+            tree.batch[[0] * len(cuts)], cuts, self.reach, rooted=space.rooted
         )
         if pruned is None:
             return None
@@ -110,11 +117,19 @@ class Rearrange(Task[WorkerData, Cuts, Rearranged]):
             if space.clades:
                 places = places[space.contains(option.trees(places))]
             moves += len(places)
-            parts.append(option.scored(places[contenders(option.scores[places], 2 * self.count)]))
-        found, source = ScoredTrees.join(parts), int(item.sources[0])
-        keys, ties = found.batch.fingerprints(rooted=space.rooted), np.arange(len(found)) + (cuts[0] << 32)
-        best = KeyedTrees.of(found, keys, source, ties).top(self.count)
-        return Rearranged(best, Gains(np.full(len(made), source), made, gains), moves)
+            parts.append(self._best_distinct(option, places, source))
+        return Rearranged(merge_top(parts, self.count), Gains(np.full(len(made), source), made, gains), moves)
+
+    def _best_distinct(self, option: Insertions, places: Ints, source: int) -> KeyedTrees:
+        """Several moves can give one tree, so more are built until enough of them differ."""
+        limit = 3 * self.count
+        while True:
+            found = option.scored(places[contenders(option.scores[places], limit)])
+            keys = found.batch.fingerprints(rooted=self.space.rooted)
+            best = KeyedTrees.of(found, keys, source, found.batch.content_hashes()).top(self.count)
+            if len(best) == self.count or len(found) == len(places):
+                return best
+            limit *= 2
 
 
 def _other_ends(regrafts: Insertions, taxa: int, floor: float) -> Pruned | None:

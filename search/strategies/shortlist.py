@@ -13,7 +13,7 @@ import numpy as np
 
 from phylo_core.arrays import Bools, Floats, Ints
 from phylo_core.scoring import Cutoff, Leads, Tolerance
-from phylo_core.trees.batch import ScoredTrees, TreeBatch, scramble
+from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from search.fitting.lengths import Compared, fit_against, fit_trees, leads_over
 from search.problem import Problem
 from search.space.moves import interchanges
@@ -250,9 +250,7 @@ class Shortlist:
     def _keys(self, batch: TreeBatch) -> Ints:
         keys = batch.fingerprints(rooted=self.problem.rooted)
         if self.problem.fixed_lengths:  # one topology may be given with several sets of lengths
-            keys = keys + scramble(batch.lengths.view(np.int64) + np.arange(batch.lengths.shape[1])).sum(
-                axis=1
-            )
+            keys = keys + batch.content_hashes()
         return keys
 
     def _new(self, keys: Ints) -> Ints:
