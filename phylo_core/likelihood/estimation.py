@@ -104,7 +104,10 @@ def fit_steps(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
 def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
     joint_only = any(model.beyond_kernel for model in data.models)
     if options.fixed_lengths or joint_only or (tree.parents >= 0).sum() <= _MOST_JOINT_BRANCHES:
-        return (yield from _JointFit(data, tree, options).climb())
+        fit = yield from _JointFit(data, tree, options).climb()
+        if options.fixed_lengths or len(data.models) == 1 or _within_bounds(fit.tree, data, options):
+            return fit
+        return (yield from _JointFit(data.with_models(fit.models), fit.tree, options, pinned=True).climb())
     fit = Estimate(data.models, tree, -np.inf)
     while True:
         fitted = Likelihood(data.with_models(fit.models), clock=options.clock).fit(fit.tree).batch
@@ -112,6 +115,12 @@ def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
         before, fit = fit, (yield from joint.climb())
         if not fit.lnl > before.lnl + 100 * options.tolerance:
             return fit
+
+
+def _within_bounds(tree: TreeBatch, data: Dataset, options: FitOptions) -> bool:
+    """Say whether no branch, or under a clock no height, reaches the upper bound."""
+    lengths = TreeLengths(tree, data.sites, clock=options.clock, fixed=False, scale_only=False)
+    return not lengths.at_longest(lengths.start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +135,21 @@ class _Point:
 
 
 class _JointFit:
-    """Moves the lengths and all the partitions' coordinates at once. A step is one pass over the data."""
+    """Moves the lengths and all the partitions' coordinates at once. A step is one pass over the data.
+
+    If every partition's rate is free, only their products with the lengths are determined. The fit ends by
+    scaling the rates to average 1 over the sites, and the lengths to match. That could take a length beyond
+    its bound, so a `pinned` fit, which is slower, keeps the average at 1 throughout.
+    """
 
     def __init__(
-        self, data: Dataset, tree: TreeBatch, options: FitOptions, *, scale_only: bool = False
+        self,
+        data: Dataset,
+        tree: TreeBatch,
+        options: FitOptions,
+        *,
+        scale_only: bool = False,
+        pinned: bool = False,
     ) -> None:
         self._options, self._sites = options, data.sites
         self._lengths = TreeLengths(
@@ -143,13 +163,11 @@ class _JointFit:
         self._places = [slice(*pair) for pair in pairwise(edges)]
         sites = np.array([patterns.sites for patterns in data.patterns])[telling]
         self._site_shares = sites / sites.sum()
-        # If every partition's rate is free, only their products with the lengths are determined. All move,
-        # since one that was held would make the others creep towards it, and at the end they are made to
-        # average 1 over the sites. A rate is the last of its partition's coordinates.
+        # A rate is the last of its partition's coordinates.
         all_free = all(models[k].partition_rate.free for k in np.flatnonzero(telling))
         self._rated = np.flatnonzero(telling & all_free)
         self._rates = np.array([self._places[k].stop - 1 for k in self._rated], int)
-        self._rates_move_together = options.fixed_lengths and len(self._rates) > 0
+        self._rates_move_together = (pinned or options.fixed_lengths) and len(self._rates) > 0
 
     def climb(self) -> Fit:
         """It ends only when fresh information, too, finds nothing to gain."""
@@ -245,6 +263,14 @@ class _JointFit:
         low = np.clip(np.concatenate([c.low for c in self._coordinates]) - own, -_LONGEST_STEP, 0)
         high = np.clip(np.concatenate([c.high for c in self._coordinates]) - own, 0, _LONGEST_STEP)
         low[low > -1e-12], high[high < 1e-12] = 0, 0
+        # All rates move, since the others could only creep towards one that was held. But the fit would evade
+        # a bound for ever by trading rates for lengths, so there the partition with most changes is held.
+        if len(self._rates) and self._shared:
+            rates = self._rates - self._shared
+            bounded = not (low * high)[rates].all() or self._lengths.at_longest(variables[: self._shared])
+            if bounded or self._rates_move_together:
+                unit = rates[(self._site_shares * np.exp(own[rates])).argmax()]
+                low[unit] = high[unit] = 0
         return np.concatenate([shared[0], low]), np.concatenate([shared[1], high])
 
     def _slope(self, at: _Point) -> Floats:
@@ -253,7 +279,7 @@ class _JointFit:
         return np.concatenate([shared, *(own[self._shared :] for own in slopes)])
 
     def _constrained(self, at: _Point, multiplier_of: _Point) -> list[Floats]:
-        """Return the slopes, less the Lagrange term that holds the mean rate at 1 under fixed lengths."""
+        """Return the slopes, less the Lagrange term that holds the mean rate at 1 where the fit does so."""
         if not self._rates_move_together:
             return at.slopes
         multiplier = sum(multiplier_of.slopes[k][-1] for k in self._rated)

@@ -42,6 +42,11 @@ class TreeLengths:
     def tree(self, point: Floats) -> TreeBatch:
         return self._tree.with_lengths(self._lengths(point[None]))
 
+    def at_longest(self, point: Floats) -> bool:
+        """Say whether a branch, or under a clock the root's height, is at the upper bound."""
+        high = self.step_limits(point)[1]
+        return bool((high if self.each_free else high[:1]).min() < 1e-9)
+
     def step_limits(self, point: Floats) -> tuple[Floats, Floats]:
         if self._variables is None:
             return -np.ones(len(point)), np.ones(len(point))

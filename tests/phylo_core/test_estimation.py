@@ -69,6 +69,30 @@ def test_partition_rates_average_one_and_the_written_model_repeats_the_score():
     assert Likelihood(written).lnl(found.tree)[0] == pytest.approx(found.lnl, abs=1e-5)
 
 
+def genes_at_rates(seed, rates, sizes, model):
+    tree = random_tree(np.random.default_rng(seed), 12, rooted=True)
+    trees = (write_newick(tree.with_lengths(tree.lengths * rate)) for rate in rates)
+    genes = (simulate(own, model="JC", sites=size, seed=seed) for own, size in zip(trees, sizes, strict=True))
+    return dataset(list(map(compress, genes)), model)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_partition_without_variation_does_not_hold_the_others_back(seed):
+    data = genes_at_rates(seed, (0, 1), (1000, 200), "JC")
+    start = starting_tree(data.taxa, data.distances, rooted=False)
+    alone = Likelihood(dataset(data.patterns[1], "JC")).fit(start).scores[0]
+    assert estimate(data, start).lnl == pytest.approx(alone + 1000 * np.log(0.25), abs=0.1)
+
+
+@pytest.mark.parametrize("clock", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_saturated_partition_leaves_an_estimate_that_has_the_score_it_claims(seed, clock):
+    data = genes_at_rates(seed, (1, 200), (200, 300), "JC")
+    found = estimate(data, starting_tree(data.taxa, data.distances, rooted=clock), FitOptions(clock=clock))
+    refitted = Likelihood(data.with_models(found.models), clock=clock).fit(found.tree)
+    assert refitted.scores[0] == pytest.approx(found.lnl, abs=0.01)
+
+
 @given(st.integers(0, 2**32), st.integers(0, 4), st.lists(st.integers(0, 3), min_size=1, max_size=6))
 def test_a_step_of_many_terms_is_that_of_their_sum(seed, shared, sizes):
     """The variables that are held have no room, and the slope is too small for a ridge to matter."""
