@@ -15,6 +15,7 @@ import tempfile
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks.peers import (
     SHARED,
@@ -44,6 +45,8 @@ FIXED = {
 }
 """The models of the timings for one tree."""
 SAMPLE = 2
+PAIRS = 5
+"""A job of a few seconds is at the mercy of the machine, so the two programs take turns this often."""
 FITTED_BY_PEER = {"birds12-codon": (20, "GY+F3X4", "-st", "CODON")}
 """IQ-TREE 2.0.7 takes no values for a codon model. It fits them once, and holds them for these many trees."""
 TREES = SHARED / "reference" / "trees"
@@ -123,7 +126,10 @@ class Jobs:
             self.search("nematode37", f"nematode37, {cores} worker(s)", "-m", "LG+G4", cores=cores)
             for cores in (1, 2)
         )
-        self.row("nematode37: two workers against one", f"{one.seconds / two.seconds:.2f} times")
+        self.row(
+            "nematode37: two workers against one",
+            f"{one.seconds / two.seconds:.2f} times; the two cores are {two.cpu / two.seconds / 2:.0%} busy",
+        )
 
     def exhaustive(self):
         """Project the sweep from its first batches. What follows the sweep is left out."""
@@ -143,13 +149,16 @@ class Jobs:
         tree.write_text(
             search(data("yeast8.fasta"), model="JC", method="stepwise", replicates=0, keep=1).best
         )
-        seconds, lnl = iqtree("-s", data("yeast8.fasta"), "-p", scheme, "-m", model, "-te", tree)
-        run = treesweep(
-            "evaluate", data("yeast8.fasta"), tree, "--partitions", scheme, "-m", model, "--no-branch-tests"
-        )
+        fasta, times, ratios = data("yeast8.fasta"), [], []
+        for _ in range(PAIRS):
+            seconds, lnl = iqtree("-s", fasta, "-p", scheme, "-m", model, "-te", tree)
+            run = treesweep("evaluate", fasta, tree, "--partitions", scheme, "-m", model, "--no-branch-tests")
+            times.append(run.cpu)
+            ratios.append(seconds / run.cpu)
         self.row(
-            "yeast8: 106 partitions",
-            f"{run.cpu:.1f} s, {seconds / run.cpu:.1f} times IQ-TREE; lnL {run.lnl[0] - lnl:+.2f}",
+            f"yeast8: 106 partitions, median of {PAIRS}",
+            f"{median(times):.1f} s, {median(ratios):.1f} times IQ-TREE "
+            f"({min(ratios):.1f} to {max(ratios):.1f}); lnL {run.lnl[0] - lnl:+.2f}",
         )
 
     def pmsf(self):
