@@ -18,7 +18,7 @@ class Tolerance:
     gain: float
     """Stop when a further step is expected to gain less than this."""
     passes: int
-    """The most passes over the data."""
+    """The most passes over the data. With 0 the trees are only scored."""
     exact: bool = False
     """Whether to end in double precision. If not, the last small step and its gain are taken on trust."""
 
@@ -33,6 +33,8 @@ LOOSE = Tolerance(0.05, 60)
 """For choosing which trees or starts deserve more."""
 VERY_LOOSE = Tolerance(1.0, 30)
 """For a partial tree, whose lengths are only a start."""
+AS_THEY_ARE = Tolerance(math.inf, 0)
+"""For trees that are only to be compared with rivals, at the lengths that they have."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phylo_core.arrays import Floats
-from phylo_core.scoring import LOOSE, NO_CUTOFF, VERY_TIGHT, Cutoff, Leads, Tolerance
+from phylo_core.scoring import AS_THEY_ARE, LOOSE, NO_CUTOFF, VERY_TIGHT, Cutoff, Leads, Tolerance
 from phylo_core.tables import Table
 from phylo_core.trees.batch import ScoredTrees, TreeBatch
 from search.fitting.starts import SAME_MAXIMUM, Starts
@@ -16,7 +16,6 @@ from search.workers import Criterion, TableTask, WorkerData
 
 _CHEAP = 1e4
 """Up to this work per tree, a reported tree gets several starts even if the data seem not to need them."""
-_ONE_PASS = Tolerance(np.inf, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ def fit_against(
 
 def leads_over(problem: Problem, label: str, trees: ScoredTrees, cutoff: Cutoff) -> Compared:
     """Compare trees that are fitted already."""
-    return Compared(trees, fit_against(problem, label, trees.batch, _ONE_PASS, cutoff).leads)
+    return Compared(trees, fit_against(problem, label, trees.batch, AS_THEY_ARE, cutoff).leads)
 
 
 def reported_tolerance(problem: Problem) -> Tolerance:
@@ -121,7 +120,7 @@ class FitTrees(TableTask[ScoredTrees, Compared]):
         if self.tolerance is None:
             totals = (scorer.pattern_lnl(batch) * data.dataset.weights).sum(axis=1)
             scored = ScoredTrees(batch, np.where(np.isfinite(totals), totals, -np.inf))
-            return Compared(scored, scorer.fit_against(batch, _ONE_PASS, cutoff)[1])
+            return Compared(scored, scorer.fit_against(batch, AS_THEY_ARE, cutoff)[1])
         if self.starts:
             batch = self.starts.best(scorer, batch) if self.starts.count > 1 else self.starts.usual(batch)
         return Compared(*scorer.fit_against(batch, self.tolerance, cutoff))

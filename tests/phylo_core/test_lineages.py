@@ -9,7 +9,7 @@ from phylo_core.data.alignment import Alignment
 from phylo_core.data.alphabet import DNA, PROTEIN
 from phylo_core.data.patterns import compress
 from phylo_core.likelihood.likelihood import Likelihood
-from phylo_core.scoring import TIGHT, Cutoff, Tolerance
+from phylo_core.scoring import AS_THEY_ARE, TIGHT, Cutoff, Tolerance
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.lineages import Lineages
 from search.space.topologies import Space
@@ -79,3 +79,15 @@ def test_a_lead_is_that_of_the_strongest_rival(path):
     errors = np.sqrt(differences**2 @ data.weights - deltas**2 / data.sites)
     assert leads.excess(z) == pytest.approx((deltas - z * errors).max(axis=1), abs=0.02)
     assert len(set((deltas - z * errors).argmax(axis=1))) > 1
+
+
+@on_every_path
+def test_a_tree_that_is_only_scored_keeps_its_lengths_and_trails_by_all_that_it_lacks(path):
+    rng = np.random.default_rng(3)
+    data = dataset(random_patterns(rng, 7, 900, DNA), "HKY{3}+F+G4{1}")
+    likelihood, trees = Likelihood(data, path=path), random_trees(4, 7, rng)
+    rival = likelihood.fit(trees[:1])
+    scored, leads = likelihood.fit_against(trees, AS_THEY_ARE, Cutoff(-np.inf, rival.batch, 2, np.inf))
+    assert scored.batch.lengths == pytest.approx(trees.lengths, abs=1e-12)
+    assert scored.scores == pytest.approx(likelihood.lnl(trees), abs=0.02)
+    assert leads.delta == pytest.approx(rival.scores - likelihood.lnl(trees), abs=0.02)

@@ -116,3 +116,23 @@ def test_auto_chooses_by_the_size_of_the_space():
 def test_primates12_is_complete_without_a_constraint():
     found = treesweep.search(shared("data/primates12.fasta"))
     assert (found.findings.method, found.findings.space, found.complete) == ("families", 654_729_075, True)
+
+
+def test_trees_with_hopeless_fixed_lengths_do_not_count_as_near_the_set():
+    """A fit would lift them to the best tree's score, but they get none."""
+    trees = [RESOLVED, *(RESOLVED.replace(":.1", f":{length}") for length in (0.102, 0.25, 0.3))]
+    result = treesweep.evaluate(DATA, "\n".join(trees), fixed_lengths=True, keep=2, **OPTIONS)
+    assert sorted(result.ids) == ["1", "2"]
+    assert not result.cut_short
+
+
+def test_a_long_run_surveys_its_node_on_the_workers_and_finds_the_same(phases, monkeypatch):
+    def surveyed():
+        return any(phase.label == "Surveying the disputed node" for phase, _ in phases)
+
+    short = treesweep.search(DATA, method="families", **OPTIONS)
+    assert not surveyed()
+    monkeypatch.setattr("treesweep.pipeline._SHORT_SECONDS", 0)
+    long = treesweep.search(DATA, method="families", **OPTIONS)
+    assert surveyed()
+    assert (long.ids, long.lnl.tolist()) == (short.ids, short.lnl.tolist())

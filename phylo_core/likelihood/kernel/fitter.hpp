@@ -11,7 +11,7 @@ namespace KERNEL {
 struct FitSettings {
   double tolerance;  // stop when a step is expected to gain less than this
   bool exact;        // end in double precision
-  int max_passes;
+  int max_passes;    // with 0 the tree is only scored
   Cutoff cutoff;
 };
 
@@ -35,6 +35,7 @@ class Fitter {
     if (settings.cutoff.rivals) sites_.resize(engine_.size), trial_sites_.resize(engine_.size);
     variables_.start(parents, lengths, held, x_);
     for (Vector* vector : {&slope_, &trial_, &trial_slope_, &low_, &high_, &step_}) vector->resize(x_.size());
+    if (settings.max_passes == 0) return score_only();
     const bool rough = single_ && settle(*single_, Order::kCurvature);
     if (rough) climb(*single_, noise(), settings.exact);
     if (!rough || (settings.exact && !hopeless())) finish(rough);
@@ -54,6 +55,14 @@ class Fitter {
     const double score = lnl_ + gain_;
     return score + doubt() < cutoff.floor &&
            cutoff.excludes(score, doubt(), cutoff.lead(score, doubt(), sites_.data()));
+  }
+
+  FitResult score_only() {
+    if (settings_.exact || !single_ || !evaluate(*single_, x_, Order::kValue)) {
+      if (!precise_) precise_ = engine_.precise();
+      evaluate(*precise_, x_, Order::kValue);
+    }
+    return {at_.lnl, 0, passes_, settings_.cutoff.lead(at_.lnl, kInfinity, trial_sites_.data())};
   }
 
   void finish(bool rough) {
