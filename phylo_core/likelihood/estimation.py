@@ -180,8 +180,9 @@ class _JointFit:
         for _ in range(_MAX_STEPS):
             slope = self._slope(at)
             step, gain = newton_step(informations, self._places, slope, *self._step_limits(at.variables))
-            # A long step outdates the curvature. Near the top, BFGS learns what the first estimate misses.
-            refresh = gain > len(start) / 10 or self._far_too_short(at)
+            # A long step outdates the curvature. BFGS learns what even a fresh estimate of it misses.
+            steep = self._far_too_short(at)
+            refresh = steep or gain > len(start) / 10
             if not refresh and not self._rates_move_together:
                 step = self._only_where_it_gains(step, slope, gain)
             moved = (
@@ -193,7 +194,8 @@ class _JointFit:
                 at = at if at.informations else (yield from self._evaluate(at.variables, information=True))
                 informations, settled = at.informations, at.estimate.lnl
                 continue
-            informations, at = moved.informations or self._learn(informations, at, moved), moved
+            informations = moved.informations or informations
+            informations, at = informations if steep else self._learn(informations, at, moved), moved
         return self._with_mean_rate_one(at)
 
     def _far_too_short(self, at: _Point) -> bool:
