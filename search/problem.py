@@ -108,13 +108,18 @@ class Problem:
 
     @cached_property
     def _worker_bytes(self) -> int:
-        """Count the characters, the rivals' site values, any site profiles, and two sets of frozen clades."""
+        """Count the characters, the rivals' site values, any site profiles, and two sets of frozen clades.
+
+        With more than four states there are also the messages of site repeats, for one chunk of patterns.
+        """
         clades = sum(taxon < 0 for taxon in self.lineages.single_taxa) if self.lineages else 0
-        return sum(
-            len(patterns) * (3 * len(self.taxa) + 600 + 6200 * model.has_site_profiles)
-            + len(patterns) * 8 * clades * model.class_values()[0].size * len(model.chain.q)
-            for patterns, model in zip(self.data.patterns, self.data.models, strict=True)
-        )
+        total = repeats = 0
+        for patterns, model in zip(self.data.patterns, self.data.models, strict=True):
+            count, taxa, states = len(patterns), len(self.taxa), len(model.chain.q)
+            total += count * (3 * taxa + 600 + 6200 * model.has_site_profiles)
+            total += count * 8 * clades * model.class_values()[0].size * states
+            repeats = max(repeats, (states > 4) * min(40 * count * taxa * states, 200_000_000))
+        return total + repeats
 
     def is_slow(self, trees: int) -> bool:
         """Say whether one pass over so many trees may take more than some seconds, and is worth saving."""

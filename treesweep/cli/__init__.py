@@ -1,6 +1,5 @@
 """The command line. It imports the API only when a command runs."""
 
-import gc
 import sys
 
 from phylo_core.errors import InputError
@@ -13,7 +12,6 @@ BAD_INPUT, FAILED, STOPPED = 2, 1, 3
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # the usual 700 makes the collector go over the loaded modules again and again
     try:
         check_habits(sys.argv[1:])
         app(prog_name="treesweep")
