@@ -13,7 +13,7 @@ import numpy as np
 from cluster import wire
 from cluster.wire import Message
 
-_SMALL = (int, str, types.NoneType)
+_SMALL = frozenset({bool, int, str, types.NoneType})
 _encode_small = lru_cache(maxsize=1024, typed=True)(wire.encode)
 
 
@@ -43,20 +43,26 @@ def rebuild(kind: Any, flat: Message) -> Any:
 def digest(value: object) -> str:
     """Hash a value. Real numbers count in single precision, since their last bits vary with the CPU."""
     sha = hashlib.blake2b(digest_size=16)
-    pending = [flatten(value)]
+    pending = [value]
     while pending:
         item = pending.pop()
-        if isinstance(item, tuple):
-            sha.update(b"(%d" % len(item))
-            pending += item
+        kind: type = type(item)
+        if kind in _SMALL:
+            sha.update(_encode_small(item))
         elif isinstance(item, float):  # as an array of one, but a hundred models have thousands of these
             sha.update(b"[float32(1,)" + array("f", [item]).tobytes())
+        elif (names := _field_names(kind)) is not None:  # as `flatten` would give it
+            sha.update(b"(%d" % len(names))
+            pending += [getattr(item, name) for name in names]
+        elif isinstance(item, tuple):
+            sha.update(b"(%d" % len(item))
+            pending += item
         elif isinstance(item, np.ndarray):
             values = np.ascontiguousarray(item, np.float32 if item.dtype.kind == "f" else None)
             sha.update(_array_header(values.dtype, values.shape))
             sha.update(values.ravel().data)
         else:
-            sha.update(_encode_small(item) if isinstance(item, _SMALL) else wire.encode(item))
+            sha.update(wire.encode(item))
     return sha.hexdigest()
 
 

@@ -113,7 +113,7 @@ class SiteRates:
 
     def distribution(self) -> tuple[Floats, Floats]:
         """Return each class's rate and its share of the sites. The mean rate is 1."""
-        shares, rates = np.full(self.classes, 1 / self.classes), np.ones(1)
+        shares, rates = np.array([1 / self.classes] * self.classes), np.array([1.0])
         if self.shape:
             rates = gamma_rates(self.shape.values[0], self.classes)
         elif self.free_rates:
@@ -165,7 +165,10 @@ class Model:
     @cached_property
     def rate_classes(self) -> tuple[Floats, Floats]:
         """Each class's rate and its share of the sites. The mean rate is the partition's."""
-        rates, shares = self.site_rates.distribution()
+        return self._rate_classes(self.site_rates)
+
+    def _rate_classes(self, site_rates: SiteRates) -> tuple[Floats, Floats]:
+        rates, shares = site_rates.distribution()
         return rates * (self.partition_rate.values or (1,))[0], shares
 
     @cached_property
@@ -174,9 +177,9 @@ class Model:
         pairs = zip(self.components, *self.class_values(), strict=True)
         return tuple(Process(_chain(own.matrix, self.variable_only), *classes) for own, *classes in pairs)
 
-    def class_values(self) -> tuple[Floats, Floats]:
-        """Return the rates and the shares [component, class], without building any matrix."""
-        rates, shares = self.rate_classes
+    def class_values(self, site_rates: SiteRates | None = None) -> tuple[Floats, Floats]:
+        """Return the rates and the shares [component, class], under its own `site_rates` or these others."""
+        rates, shares = self._rate_classes(site_rates) if site_rates else self.rate_classes
         if not self.mixture:
             return rates[None], shares[None]
         weights, own = np.array([(each.weight, each.rate) for each in self.components]).T

@@ -217,10 +217,7 @@ class Coordinates:
                 values: Iterator[dict[str, Any]] = (
                     {group: Parameter.of(_SCALES[group].back(x))} for x in nudged
                 )
-                up, down = (
-                    replace(model, site_rates=replace(model.site_rates, **own)).class_values()
-                    for own in values
-                )
+                up, down = (model.class_values(replace(model.site_rates, **own)) for own in values)
                 slopes[place, ..., 0] = (up[1] - down[1]) / (2 * nudge * shares)
                 slopes[place, ..., 1] = (up[0] - down[0]) / (2 * nudge * np.maximum(rates, 1e-300))
         return slopes.reshape(len(self.point), 2 * rates.size)
