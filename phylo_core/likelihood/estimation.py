@@ -104,10 +104,7 @@ def fit_steps(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
 def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
     joint_only = any(model.beyond_kernel for model in data.models)
     if options.fixed_lengths or joint_only or (tree.parents >= 0).sum() <= _MOST_JOINT_BRANCHES:
-        fit = yield from _JointFit(data, tree, options).climb()
-        if options.fixed_lengths or len(data.models) == 1 or _within_bounds(fit.tree, data, options):
-            return fit
-        return (yield from _JointFit(data.with_models(fit.models), fit.tree, options, pinned=True).climb())
+        return (yield from _climb_jointly(data, tree, options))
     fit = Estimate(data.models, tree, -np.inf)
     while True:
         fitted = Likelihood(data.with_models(fit.models), clock=options.clock).fit(fit.tree).batch
@@ -117,10 +114,19 @@ def _climb(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
             return fit
 
 
-def _within_bounds(tree: TreeBatch, data: Dataset, options: FitOptions) -> bool:
-    """Say whether no branch, or under a clock no height, reaches the upper bound."""
-    lengths = TreeLengths(tree, data.sites, clock=options.clock, fixed=False, scale_only=False)
-    return not lengths.at_longest(lengths.start)
+def _climb_jointly(data: Dataset, tree: TreeBatch, options: FitOptions) -> Fit:
+    """The bounds are meant for rates that average 1, and a climb scales them to that only at its end."""
+    joint = _JointFit(data, tree, options)
+    fit = yield from joint.climb()
+    if options.fixed_lengths or len(data.models) == 1:
+        return fit
+    if joint.at_a_bound:  # which the scaling may have freed it from
+        again = yield from _JointFit(data.with_models(fit.models), fit.tree, options).climb()
+        fit = again if again.lnl > fit.lnl else fit
+    lengths = TreeLengths(fit.tree, data.sites, clock=options.clock, fixed=False, scale_only=False)
+    if lengths.at_longest(lengths.start):  # the scaling may have cut a length short
+        fit = yield from _JointFit(data.with_models(fit.models), fit.tree, options, pinned=True).climb()
+    return fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +144,8 @@ class _JointFit:
     """Moves the lengths and all the partitions' coordinates at once. A step is one pass over the data.
 
     If every partition's rate is free, only their products with the lengths are determined. The fit ends by
-    scaling the rates to average 1 over the sites, and the lengths to match. That could take a length beyond
-    its bound, so a `pinned` fit, which is slower, keeps the average at 1 throughout.
+    scaling the rates to average 1 over the sites, and the lengths to match. A `pinned` fit, which is slower,
+    keeps the average at 1 throughout.
     """
 
     def __init__(
@@ -168,6 +174,8 @@ class _JointFit:
         self._rated = np.flatnonzero(telling & all_free)
         self._rates = np.array([self._places[k].stop - 1 for k in self._rated], int)
         self._rates_move_together = (pinned or options.fixed_lengths) and len(self._rates) > 0
+        self.at_a_bound = False
+        """Whether a rate or a length was at one in the latest step, with all rates free."""
 
     def climb(self) -> Fit:
         """It ends only when fresh information, too, finds nothing to gain."""
@@ -269,8 +277,10 @@ class _JointFit:
         # a bound for ever by trading rates for lengths, so there the partition with most changes is held.
         if len(self._rates) and self._shared:
             rates = self._rates - self._shared
-            bounded = not (low * high)[rates].all() or self._lengths.at_longest(variables[: self._shared])
-            if bounded or self._rates_move_together:
+            self.at_a_bound = not (low * high)[rates].all() or self._lengths.at_longest(
+                variables[: self._shared]
+            )
+            if self.at_a_bound or self._rates_move_together:
                 unit = rates[(self._site_shares * np.exp(own[rates])).argmax()]
                 low[unit] = high[unit] = 0
         return np.concatenate([shared[0], low]), np.concatenate([shared[1], high])

@@ -93,6 +93,13 @@ def test_a_saturated_partition_leaves_an_estimate_that_has_the_score_it_claims(s
     assert refitted.scores[0] == pytest.approx(found.lnl, abs=0.01)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_rates_that_lie_far_apart_reach_a_maximum_that_a_second_fit_does_not_better(seed):
+    data = genes_at_rates(seed, (0.01, 1, 60), (1000, 100, 30), "JC")
+    found = estimate(data, starting_tree(data.taxa, data.distances, rooted=False))
+    assert estimate(data.with_models(found.models), found.tree).lnl < found.lnl + 0.01
+
+
 @given(st.integers(0, 2**32), st.integers(0, 4), st.lists(st.integers(0, 3), min_size=1, max_size=6))
 def test_a_step_of_many_terms_is_that_of_their_sum(seed, shared, sizes):
     """The variables that are held have no room, and the slope is too small for a ridge to matter."""
@@ -112,7 +119,7 @@ def test_a_step_of_many_terms_is_that_of_their_sum(seed, shared, sizes):
 
 
 def test_partitions_that_rest_in_the_last_steps_still_reach_their_maximum():
-    genes = {f"gene{k}": f"{k + 1}-888\\20" for k in range(20)}
+    genes = {f"gene{k}": f"{k + 1}-888\\22" for k in range(22)}
     data = read_dataset(EXAMPLES / "primates9.fasta", "GTR+G4", genes)
     tree, asked = starting_tree(data.taxa, data.distances, rooted=False), []
     steps = fit_steps(data, tree, FitOptions())
@@ -125,7 +132,7 @@ def test_partitions_that_rest_in_the_last_steps_still_reach_their_maximum():
                 [gradient(p, model, request.tree, range(len(p)), request.information) for p, model in own]
             )
     found = done.value.value
-    assert min(asked) < 20
+    assert min(asked) < len(genes)
     assert Likelihood(data.with_models(found.models)).lnl(found.tree)[0] == pytest.approx(found.lnl, abs=1e-6)
     again = estimate(data.with_models(found.models), found.tree, FitOptions(restarts=False, tolerance=1e-9))
     assert again.lnl == pytest.approx(found.lnl, abs=0.01)
