@@ -85,12 +85,13 @@ class Rearrange(Task[WorkerData, Cuts, Rearranged]):
     def run(self, data: WorkerData, items: Cuts) -> Rearranged:
         scorer, none = data.scorer(self.criterion), np.arange(0)
         nothing = Rearranged(KeyedTrees.of(items.trees[:0], none), Gains(none, none, np.empty(0)), 0)
-        parts = [nothing]
+        # One regraft above the root changes how all that go with it are scored, so rooted items go alone.
+        parts, size = [nothing], _CUTS_PER_ITEM if self.space.rooted else _CUTS_AT_ONCE
         for source in np.unique(items.sources).tolist():
             own = items[items.sources == source]
             cuts = own.cuts[own.cuts >= 0].tolist()
-            for first in range(0, len(cuts), _CUTS_AT_ONCE):
-                found = self._rearrange(scorer, own.trees[:1], source, cuts[first : first + _CUTS_AT_ONCE])
+            for first in range(0, len(cuts), size):
+                found = self._rearrange(scorer, own.trees[:1], source, cuts[first : first + size])
                 parts.append(found or nothing)
         return self.merge(parts)
 

@@ -7,7 +7,7 @@ import pytest
 
 from phylo_core.data.patterns import compress
 from phylo_core.models import parse_model
-from phylo_core.scoring import TIGHT
+from phylo_core.scoring import LOOSE, TIGHT
 from phylo_core.trees.batch import TreeBatch
 from phylo_core.trees.tree import Tree
 from search.fitting.lengths import fit_trees
@@ -15,8 +15,11 @@ from search.fitting.model import fit_starting_tree, quick_tree
 from search.kept import search_and_keep
 from search.measures import findings_of, with_sample
 from search.problem import Problem
+from search.space.moves import count_cuts
+from search.space.topologies import Space
 from search.strategies import exhaustive, families, shortlist
 from search.strategies.methods import STRATEGIES
+from search.strategies.rearrangements import Cuts, Rearrange
 from search.strategies.settings import Settings
 from search.tasks import InlineExecutor
 from tests.reference import dataset, expected_patterns, random_patterns, random_tree
@@ -187,3 +190,22 @@ def test_a_clade_gets_the_best_tree_of_each_side_even_if_it_is_not_kept(primates
     assert sides.best_without.lnl[0] == pytest.approx(scores[~has].max(), abs=0.01)
     assert np.sort(sides.sample_with.lnl) == pytest.approx(np.sort(scores[has]), abs=0.05)
     assert not search_space(problem, None).have_clade(TreeBatch.of(sides.sample_without.trees), clade).any()
+
+
+@pytest.mark.parametrize("rooted", [False, True])
+@pytest.mark.parametrize("reach", [3, 12])
+def test_rearrangements_do_not_depend_on_their_batches(rooted, reach):
+    rng = np.random.default_rng(0)
+    data = dataset(random_patterns(rng, 50, 60), "JC")
+    problem, space = Problem.of(data, InlineExecutor(), rooted=rooted), Space.of(data.taxa, rooted=rooted)
+    trees = problem.scorer.fit(TreeBatch.of([random_tree(rng, 50, rooted=rooted) for _ in range(2)]), LOOSE)
+    count = count_cuts(50, rooted=rooted) // 8
+    sources = np.repeat([0, 1], count)
+    items = Cuts(trees[sources], sources, np.tile(np.arange(8 * count).reshape(count, 8), (2, 1)))
+    task = Rearrange(problem.criterion, space, reach, not rooted, 20)
+    whole = task.run(problem.job.data, items)
+    apart = task.merge([task.run(problem.job.data, items[[k]]) for k in reversed(range(len(items)))])
+    assert (len(whole.best), whole.moves) == (40, apart.moves)
+    assert (whole.best.trees.scores == apart.best.trees.scores).all()
+    assert (whole.best.trees.batch.parents == apart.best.trees.batch.parents).all()
+    assert (whole.best.trees.batch.lengths == apart.best.trees.batch.lengths).all()
