@@ -87,7 +87,8 @@ def test_a_tree_that_is_only_scored_keeps_its_lengths_and_trails_by_all_that_it_
     data = dataset(random_patterns(rng, 7, 900, DNA), "HKY{3}+F+G4{1}")
     likelihood, trees = Likelihood(data, path=path), random_trees(4, 7, rng)
     rival = likelihood.fit(trees[:1])
+    trees.lengths[1, :3] = 30  # beyond the bound of a fit
     scored, leads = likelihood.fit_against(trees, AS_THEY_ARE, Cutoff(-np.inf, rival.batch, 2, np.inf))
-    assert scored.batch.lengths == pytest.approx(trees.lengths, abs=1e-12)
+    assert (scored.batch.lengths == trees.lengths).all()
     assert scored.scores == pytest.approx(likelihood.lnl(trees), abs=0.02)
     assert leads.delta == pytest.approx(rival.scores - likelihood.lnl(trees), abs=0.02)

@@ -17,6 +17,7 @@ from phylo_core.data.compound import codon_alphabet
 from phylo_core.data.patterns import compress
 from phylo_core.likelihood import kernel
 from phylo_core.likelihood.likelihood import Likelihood
+from phylo_core.scoring import LOOSE, Cutoff
 from phylo_core.trees.batch import TreeBatch
 from tests.reference import dataset, model_lnl, names, partition_lnl, random_tree
 
@@ -109,3 +110,16 @@ def test_a_fit_ends_where_the_blocks_find_no_slope():
     assert (slope**2 / -bend).sum() < 1e-4
     (fitted,) = fit.batch.trees(data.taxa, rooted=False)
     assert fit.scores[0] == pytest.approx(model_lnl(fitted, data) @ data.weights, abs=1e-6)
+
+
+def test_a_tree_that_underflows_leaves_nothing_behind_for_the_next():
+    """The first pattern also fills the padding, and on short branches single precision cannot hold it."""
+    rng = np.random.default_rng(0)
+    patterns = part_of(repetitive(rng, 20, 900, codon_alphabet(1)), slice(516))
+    patterns.codes[:, 0] = rng.permutation(61)[:20]
+    likelihood = Likelihood(dataset(patterns, "GY{0.4,3}+FQ"))
+    trees = TreeBatch.of([random_tree(rng, 20, scale=scale) for scale in (1e-7, 0.2, 0.2)])
+    cutoff = Cutoff(-np.inf, trees[2:], 2.0)
+    together, alone = (likelihood.fit_against(own, LOOSE, cutoff)[1].se for own in (trees[:2], trees[1:2]))
+    assert np.isfinite(together).all()
+    assert together[1] == alone[0]

@@ -33,9 +33,9 @@ class Fitter {
     plan_.build(parents);
     lengths_ = lengths, settings_ = settings, passes_ = 0, gain_ = 0;
     if (settings.cutoff.rivals) sites_.resize(engine_.size), trial_sites_.resize(engine_.size);
+    if (settings.max_passes == 0) return score_only();
     variables_.start(parents, lengths, held, x_);
     for (Vector* vector : {&slope_, &trial_, &trial_slope_, &low_, &high_, &step_}) vector->resize(x_.size());
-    if (settings.max_passes == 0) return score_only();
     const bool rough = single_ && settle(*single_, Order::kCurvature);
     if (rough) climb(*single_, noise(), settings.exact);
     if (!rough || (settings.exact && !hopeless())) finish(rough);
@@ -57,18 +57,23 @@ class Fitter {
            cutoff.excludes(score, doubt(), cutoff.lead(score, doubt(), sites_.data()));
   }
 
+  // The lengths stay as they are, even beyond the bounds or off the clock.
   FitResult score_only() {
-    if (settings_.exact || !single_ || !evaluate(*single_, x_, Order::kValue)) {
-      if (!precise_) precise_ = engine_.precise();
-      evaluate(*precise_, x_, Order::kValue);
-    }
-    return {at_.lnl, 0, passes_, settings_.cutoff.lead(at_.lnl, kInfinity, trial_sites_.data())};
+    const SiteValues sites{settings_.cutoff.rivals ? sites_.data() : nullptr, nullptr};
+    const bool rough = single_ && !settings_.exact;
+    if (rough) single_->evaluate(plan_, lengths_, Order::kValue, at_, sites);
+    if (!rough || !std::isfinite(at_.lnl)) precise().evaluate(plan_, lengths_, Order::kValue, at_, sites);
+    return {at_.lnl, 0, 1, settings_.cutoff.lead(at_.lnl, kInfinity, sites_.data())};
+  }
+
+  Passes& precise() {
+    if (!precise_) precise_ = engine_.precise();
+    return *precise_;
   }
 
   void finish(bool rough) {
-    if (!precise_) precise_ = engine_.precise();
-    if (settle(*precise_, rough ? Order::kSlope : Order::kCurvature)) {
-      climb(*precise_, 0, false);
+    if (settle(precise(), rough ? Order::kSlope : Order::kCurvature)) {
+      climb(precise(), 0, false);
     } else {
       lnl_ = -kInfinity;
     }

@@ -73,23 +73,15 @@ class RepeatPruning {
   }
 
   template <int States>
-  struct Workspace {
-    using Rows = RowPruning<T, States>;
-    Rows rows;
-    std::vector<typename Rows::Class> classes;
-    std::vector<typename Rows::Messages> messages;
-  };
-
-  template <int States>
-  void add_chunks(Workspace<States>& work, const Part<Matrix>& part, const Plan& plan,
+  void add_chunks(RowPruning<T, States>& rows, const Part<Matrix>& part, const Plan& plan,
                   const std::vector<Repeats>& chunks, const double* lengths, Order order, Derivatives& out,
                   SiteValues sites) {
     const Partition& own = *part.partition;
-    set_classes(work, part, plan, lengths);
-    work.rows.prepare(plan, *own.characters);
-    const size_t classes = work.classes.size();
+    list_classes(part);
+    rows.prepare(plan, *own.characters);
+    const size_t classes = classes_.size();
     const bool keeping = order == Order::kSlope && classes <= kMostKept;
-    if (work.messages.size() < (keeping ? classes : 1)) work.messages.resize(keeping ? classes : 1);
+    if (messages_.size() < (keeping ? classes : 1)) messages_.resize(keeping ? classes : 1);
     slopes_.assign(plan.nodes(), 0);
     size_t start = 0;
     for (const Repeats& chunk : chunks) {
@@ -97,8 +89,8 @@ class RepeatPruning {
       const T* weights = own.characters->template weights_as<T>() + own.first + start;
       likelihoods_.assign(classes * room, 1), logarithms_.assign(classes * room, 0), sites_.resize(room);
       const auto down = [&](size_t c, T* exponents) {
-        work.rows.down(chunk, work.classes[c], work.messages[keeping ? c : 0], &likelihoods_[c * room],
-                       exponents);
+        rows.down(chunk, rate_class(c, plan, lengths), messages_[keeping ? c : 0], &likelihoods_[c * room],
+                  exponents);
       };
       for (size_t c = 0; c < classes; ++c) down(c, &logarithms_[c * room]);
       add_classes(room);
@@ -109,7 +101,8 @@ class RepeatPruning {
       for (size_t c = classes; order == Order::kSlope && c-- > 0;) {
         if (!keeping && c + 1 < classes) down(c, weights_.data());
         weigh_class(c, room, weights);
-        work.rows.up(chunk, work.classes[c], work.messages[keeping ? c : 0], weights_.data(), slopes_.data());
+        rows.up(chunk, rate_class(c, plan, lengths), messages_[keeping ? c : 0], weights_.data(),
+                slopes_.data());
       }
       start += count;
     }
@@ -117,24 +110,29 @@ class RepeatPruning {
       out.slope[i] += slopes_[plan.branches[i]];
   }
 
-  // Lists the classes of all the components, each with its transition probabilities.
-  template <int States>
-  void set_classes(Workspace<States>& work, const Part<Matrix>& part, const Plan& plan,
-                   const double* lengths) {
-    work.classes.clear(), shares_.clear(), tables_.resize(part.processes.size());
-    for (size_t k = 0; k < part.processes.size(); ++k) {
-      const Matrix& matrix = part.processes[k].matrix;
-      tables_[k].clear();
-      for (const int node : plan.branches) tables_[k].add(lengths[node], false);
-      tables_[k].fill(matrix, 1);
-      for (int c = 0; c < matrix.classes; ++c) {
-        std::vector<const T*> transitions(plan.nodes());
-        for (size_t i = 0; i < plan.branches.size(); ++i)
-          transitions[plan.branches[i]] = tables_[k][i] + c * matrix.states() * matrix.states();
-        work.classes.push_back({matrix.q(), matrix.frequencies(), matrix.rates[c], std::move(transitions)});
-        shares_.push_back(matrix.shares[c]);
+  // Numbers the classes of all the components.
+  void list_classes(const Part<Matrix>& part) {
+    classes_.clear(), shares_.clear(), tabled_ = nullptr;
+    for (const Process<Matrix>& process : part.processes) {
+      for (int c = 0; c < process.matrix.classes; ++c) {
+        classes_.emplace_back(&process.matrix, c);
+        shares_.push_back(process.matrix.shares[c]);
       }
     }
+  }
+
+  // Only one component at a time has its transition probabilities, so the result holds until the next call.
+  RateClass<T> rate_class(size_t number, const Plan& plan, const double* lengths) {
+    const auto [matrix, c] = classes_[number];
+    if (matrix != tabled_) {
+      tables_.clear(), tabled_ = matrix;
+      for (const int node : plan.branches) tables_.add(lengths[node], false);
+      tables_.fill(*matrix, 1);
+    }
+    std::vector<const T*> transitions(plan.nodes());
+    for (size_t i = 0; i < plan.branches.size(); ++i)
+      transitions[plan.branches[i]] = tables_[i] + c * matrix->states() * matrix->states();
+    return {matrix->q(), matrix->frequencies(), matrix->rates[c], std::move(transitions)};
   }
 
   // Turns each class's exponents into the logarithm of its part of the likelihood, and adds those up.
@@ -162,9 +160,12 @@ class RepeatPruning {
 
   std::vector<Join> joins_;
   std::map<const Part<Matrix>*, std::vector<Repeats>> known_;
-  Workspace<20> proteins_;
-  Workspace<0> others_;
-  std::vector<Tables<Matrix>> tables_;
+  RowPruning<T, 20> proteins_;
+  RowPruning<T, 0> others_;
+  std::vector<Messages<T>> messages_;
+  std::vector<std::pair<const Matrix*, int>> classes_;
+  Tables<Matrix> tables_;
+  const Matrix* tabled_ = nullptr;
   std::vector<double> slopes_;
   Buffer<T> shares_, likelihoods_, logarithms_, sites_, weights_;
 };

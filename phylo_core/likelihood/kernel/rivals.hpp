@@ -37,8 +37,10 @@ class Rivals {
   double standard_error(const float* one, const float* other) const {
     V sum{}, squares{};
     for (size_t at = 0; at < size; at += V::kLanes) {
-      const V difference = V::load(one + at) - V::load(other + at),
-              weighted = V::load(&weights_[at]) * difference;
+      // Padding has no weight, and may hold anything that an earlier pass left there.
+      const V weight = V::load(&weights_[at]);
+      const V difference = if_positive(weight, V::load(one + at) - V::load(other + at), V{});
+      const V weighted = weight * difference;
       sum += weighted, squares += weighted * difference;
     }
     const double total = Simd<float>::sum(sum.folded());

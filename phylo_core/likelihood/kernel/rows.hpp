@@ -8,6 +8,21 @@
 
 namespace KERNEL {
 
+// One class of sites on one tree.
+template <class T>
+struct RateClass {
+  const T* q;
+  const T* root;
+  T rate;
+  std::vector<const T*> transitions;  // by node: P[from][to], or null if it has no branch
+};
+
+// What the way down leaves for the way up.
+template <class T>
+struct Messages {
+  Buffer<T> values, factors;
+};
+
 // `States` is 0 if known only at run time.
 template <class T, int States>
 class RowPruning {
@@ -15,18 +30,6 @@ class RowPruning {
   // Wider vectors would mostly hold padding.
   static constexpr int kBytes = std::min(kVectorBytes, 32), kLanes = kBytes / sizeof(T);
   typedef T V __attribute__((vector_size(kBytes), aligned(sizeof(T)), may_alias));
-
-  // One class of sites on one tree.
-  struct Class {
-    const T* q;
-    const T* root;
-    T rate;
-    std::vector<const T*> transitions;  // by node: P[from][to], or null if it has no branch
-  };
-  // What the way down leaves for the way up.
-  struct Messages {
-    Buffer<T> values, factors;
-  };
 
   // The plan's scaling must have been chosen.
   void prepare(const Plan& plan, const Characters& data) {
@@ -40,7 +43,8 @@ class RowPruning {
   }
 
   // Writes each pattern's likelihood, and the power of two by which that must be multiplied.
-  void down(const Repeats& repeats, const Class& own, Messages& messages, T* likelihoods, T* exponents) {
+  void down(const Repeats& repeats, const RateClass<T>& own, Messages<T>& messages, T* likelihoods,
+            T* exponents) {
     repeats_ = &repeats, class_ = &own, messages_ = &messages, likelihoods_ = likelihoods;
     const size_t rows = repeats.pairs.size() + kTile;
     grow(messages.values, rows * stride()), grow(messages.factors, rows), grow(exponents_, rows);
@@ -49,7 +53,8 @@ class RowPruning {
   }
 
   // Adds to `slopes[node]` the slopes of the likelihoods that `down` wrote, summed with these weights.
-  void up(const Repeats& repeats, const Class& own, Messages& messages, const T* weights, double* slopes) {
+  void up(const Repeats& repeats, const RateClass<T>& own, Messages<T>& messages, const T* weights,
+          double* slopes) {
     repeats_ = &repeats, class_ = &own, messages_ = &messages, weights_ = weights, slopes_ = slopes;
     grow(outsides_, (repeats.pairs.size() + kTile) * stride());
     ascend(top_, nullptr, outsides_.data());
@@ -260,8 +265,8 @@ class RowPruning {
   int states_ = 0, top_ = 0;
   std::vector<const Join*> join_of_;
   const Repeats* repeats_ = nullptr;
-  const Class* class_ = nullptr;
-  Messages* messages_ = nullptr;
+  const RateClass<T>* class_ = nullptr;
+  Messages<T>* messages_ = nullptr;
   T* likelihoods_ = nullptr;
   const T* weights_ = nullptr;
   double* slopes_ = nullptr;
