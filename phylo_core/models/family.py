@@ -69,9 +69,11 @@ class Family:
 
 def from_triangle(upper: Floats, frequencies: Floats) -> Floats:
     """Return the rates of a reversible chain, given the upper triangle of its exchangeabilities."""
-    places, off_diagonal = _triangle_places(frequencies.shape[-1])
-    # A single value stands for all.
-    return np.asarray(upper.take(places, axis=-1, mode="clip") * (off_diagonal * frequencies[..., None, :]))
+    states = frequencies.shape[-1]
+    if upper.shape[-1] != (pairs := states * (states - 1) // 2):  # only a single value can stand for all
+        upper = np.broadcast_to(upper, (*upper.shape[:-1], pairs))
+    places, off_diagonal = _triangle_places(states)
+    return np.asarray(upper.take(places, axis=-1) * (off_diagonal * frequencies[..., None, :]))
 
 
 @cache

@@ -113,7 +113,7 @@ class SiteRates:
 
     def distribution(self) -> tuple[Floats, Floats]:
         """Return each class's rate and its share of the sites. The mean rate is 1."""
-        shares, rates = np.array([1 / self.classes] * self.classes), np.array([1.0])
+        shares, rates = np.full(self.classes, 1 / self.classes), np.ones(1)
         if self.shape:
             rates = gamma_rates(self.shape.values[0], self.classes)
         elif self.free_rates:
